@@ -1,0 +1,113 @@
+"""The ``rhf`` command: finds its subcommands, and turns errors and warnings into single lines."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from rhf._version import __version__
+from rhf.errors import DataError, DataWarning, ModelFileError
+
+__all__ = ["main"]
+
+# Each is the attribute ``command`` of the module of that name, imported only when asked for.
+_COMMANDS = ("fit", "predict", "evaluate", "report", "timeline", "benchmark")
+
+# The shell's convention for a process ended by a signal: 128 plus the signal's number.
+_EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
+
+
+class _UsageLine(click.ClickException):
+    """A usage error without click's usage block above it."""
+
+    exit_code = 2
+
+
+def _one_line(message: object) -> str:
+    return " ".join(part.strip() for part in str(message).splitlines() if part.strip())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {_one_line(message)}", err=True)
+
+
+def _describe(error: OSError) -> str:
+    if error.strerror and error.filename is not None:
+        return f"{error.filename}: {error.strerror}."
+    return _one_line(error)
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Report what a user can mend in one line. Anything else is a bug and keeps its traceback."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = _show_warning
+            yield
+        sys.stdout.flush()  # so that a closed pipe or a full disk shows here, not at exit
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        hint = f" See '{error.ctx.command_path} --help'." if error.ctx else ""
+        raise _UsageLine(_one_line(error.format_message()) + hint) from None
+    except (DataError, ModelFileError) as error:
+        raise click.ClickException(_one_line(error)) from None
+    except BrokenPipeError:
+        # Python flushes standard output again at exit, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_EXIT_BROKEN_PIPE)
+    except OSError as error:
+        raise click.ClickException(_describe(error)) from None
+    except MemoryError:
+        raise click.ClickException(
+            "Out of memory. Use fewer records or covariates, or give the data as Parquet."
+        ) from None
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted.", err=True)
+        sys.exit(_EXIT_INTERRUPTED)
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"rhf.cli.{cmd_name}").command
+
+    def make_context(self, *args: Any, **kwargs: Any) -> click.Context:
+        with _plain_messages():
+            return super().make_context(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _plain_messages():
+            return super().invoke(ctx)
+
+
+@click.group(
+    "rhf",
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="rhf", message="%(prog)s %(version)s")
+def main() -> None:
+    """Random hazard forests: estimate a hazard from covariates that change over time.
+
+    The data is a table with one row per subject and interval: id, start, stop, event and the
+    covariates that held during (start, stop].
+
+    \b
+    Examples:
+      rhf fit visits.csv -o model.rhf
+      rhf predict model.rhf new_visits.csv -o hazards.csv
+      rhf evaluate model.rhf test_visits.csv
+      rhf report model.rhf visits.csv -o report.html
+    """
