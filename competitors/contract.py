@@ -1,0 +1,146 @@
+"""What the benchmark gives a method, and what it asks in return."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from competitors._settings import MethodError, resolve
+
+__all__ = ["Cohort", "Method", "MethodError", "NotApplicable"]
+
+
+class NotApplicable(Exception):
+    """The method cannot model this kind of data. The message gives the reason."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """Start-stop records ``(start, stop]``, sorted by subject and then by time.
+
+    Attributes
+    ----------
+    X
+        One row per record. Columns may hold missing values, text or categories.
+    subject
+        Each record's subject, numbered from 0 with no number left out.
+    event
+        Whether the record ends in an event. ``None`` for test records.
+    static
+        The columns that do not change within a subject.
+    measured_at
+        When a record's values were measured: at its ``"stop"`` (the paper's protocol) or at its
+        ``"start"``. With ``"start"``, each test subject's last record has ``stop = inf``.
+    """
+
+    X: pd.DataFrame
+    subject: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    event: np.ndarray | None = None
+    static: tuple[str, ...] = ()
+    measured_at: Literal["stop", "start"] = "start"
+
+    def __post_init__(self) -> None:
+        # Events coded 0 and 1 would index records instead of selecting them.
+        types = {"subject": np.int64, "start": float, "stop": float, "event": bool}
+        for name, dtype in types.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
+
+    @property
+    def n_subjects(self) -> int:
+        return int(self.subject[-1]) + 1 if len(self.subject) else 0
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Subject ``i`` owns the records ``offsets[i]:offsets[i + 1]``."""
+        return np.searchsorted(self.subject, np.arange(self.n_subjects + 1))
+
+    @property
+    def first(self) -> np.ndarray:
+        """Each subject's first record."""
+        return self.offsets[:-1]
+
+    @property
+    def last(self) -> np.ndarray:
+        """Each subject's last record."""
+        return self.offsets[1:] - 1
+
+    def active(self, subject: np.ndarray, time: np.ndarray | float) -> np.ndarray:
+        """The record in force at each (subject, time) pair: the last with ``start < time``.
+
+        A record is carried forward through a gap and past the end of follow-up. Up to a subject's
+        entry, where no record is in force, this is the first record.
+        """
+        subject, time = np.broadcast_arrays(subject, time)
+        # Ranks make (subject, start) one exact integer key; adding floats would merge close times.
+        starts, keys = self._search_keys
+        wanted = subject.astype(np.int64) * (len(starts) + 1) + np.searchsorted(starts, time)
+        return np.maximum(np.searchsorted(keys, wanted) - 1, self.first[subject])
+
+    @cached_property
+    def _search_keys(self) -> tuple[np.ndarray, np.ndarray]:
+        starts, rank = np.unique(self.start, return_inverse=True)
+        return starts, self.subject * (len(starts) + 1) + rank
+
+
+class Method(ABC):
+    """A hazard estimator. Define one subclass per file; the file's name is the method's name.
+
+    ``label`` is its name in figures. ``defaults`` lists its settings, which the config may
+    override; ``self.settings`` holds the outcome. All randomness must come from ``self.seed``,
+    and at most ``self.threads`` threads may run.
+    """
+
+    label: ClassVar[str] = ""
+    defaults: ClassVar[dict[str, Any]] = {}
+
+    #: Right ends of the evaluation cells, set before `fit` runs.
+    grid: np.ndarray
+
+    def __init__(
+        self, settings: Mapping[str, Any] | None = None, seed: int = 0, threads: int = 1
+    ) -> None:
+        self.settings = resolve(self.label or type(self).__name__, self.defaults, settings or {})
+        # 31 bits suit every generator that a method may seed, R's included.
+        self.seed = int(seed) % (2**31 - 1)
+        self.threads = int(threads)
+
+    def __init_subclass__(cls) -> None:
+        # `breaks` defaults to the grid, so remember it for methods that have no use for it.
+        if "fit" in vars(cls):
+            fit = cls.fit
+
+            @wraps(fit)
+            def fit_and_keep_grid(self: Method, train: Cohort, grid: np.ndarray) -> None:
+                self.grid = np.asarray(grid, dtype=float)
+                fit(self, train, self.grid)
+
+            cls.fit = fit_and_keep_grid  # type: ignore[method-assign]
+
+    @abstractmethod
+    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+        """Learn from the training records, or raise `NotApplicable`."""
+
+    @abstractmethod
+    def hazard(self, test: Cohort, subject: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """The hazard at each (subject, time) pair, from records that began before that time."""
+
+    def breaks(self) -> np.ndarray:
+        """Increasing times between which the hazard is constant within a record."""
+        return self.grid
+
+    def cumulative_marker(self, test: Cohort, grid: np.ndarray) -> np.ndarray | None:
+        """Subjects x grid, for the cumulative AUC. ``None`` stands for the hazard's integral."""
+        return None
+
+    def instantaneous_marker(self, test: Cohort, grid: np.ndarray) -> np.ndarray | None:
+        """Subjects x grid, for the incident AUC. ``None`` stands for the hazard."""
+        return None
