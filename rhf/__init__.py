@@ -1,0 +1,60 @@
+"""Random hazard forests: hazard estimation from covariates that change over time."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rhf._version import __version__
+from rhf.errors import DataError, DataWarning, ModelFileError
+
+if TYPE_CHECKING:
+    from rhf import evaluation, plots
+    from rhf.data.folds import SubjectKFold
+    from rhf.data.reading import read_records
+    from rhf.data.timeline import build_timeline
+    from rhf.forest.estimator import RandomHazardForest
+    from rhf.forest.loading import load
+    from rhf.forest.priority import variable_priority
+    from rhf.paths import HazardPaths, PathPrediction, hazard_paths
+
+# Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
+_HOMES = {
+    "HazardPaths": "rhf.paths",
+    "PathPrediction": "rhf.paths",
+    "RandomHazardForest": "rhf.forest.estimator",
+    "SubjectKFold": "rhf.data.folds",
+    "build_timeline": "rhf.data.timeline",
+    "hazard_paths": "rhf.paths",
+    "load": "rhf.forest.loading",
+    "read_records": "rhf.data.reading",
+    "variable_priority": "rhf.forest.priority",
+}
+
+__all__ = [
+    "DataError",
+    "DataWarning",
+    "HazardPaths",
+    "ModelFileError",
+    "PathPrediction",
+    "RandomHazardForest",
+    "SubjectKFold",
+    "__version__",
+    "build_timeline",
+    "evaluation",
+    "hazard_paths",
+    "load",
+    "plots",
+    "read_records",
+    "variable_priority",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in __all__:
+        return import_module(f"rhf.{name}")
+    raise AttributeError(f"module 'rhf' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

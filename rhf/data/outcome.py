@@ -1,0 +1,147 @@
+"""Find the id, start, stop and event columns of ``y``, and read each as what it must be."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rhf.data.columns import Columns, as_columns, listed, plain
+from rhf.errors import DataError
+
+ALIASES = {
+    "id": ("id",),
+    "start": ("start", "tstart"),
+    "stop": ("stop", "tstop"),
+    "event": ("event", "status"),
+}
+_WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
+
+Locate = Callable[[int], str]
+
+
+def outcome_columns(y: Any, need_event: bool) -> dict[str, pd.Series]:
+    """The columns of ``y`` by role. Right-censored data gets one subject per row."""
+    if y is None:
+        raise DataError("y is required: a table with the columns id, start, stop and event.")
+    table = as_columns(y, "y")
+    if table.n_rows == 0:
+        raise DataError("The table has no rows.")
+    if table.names is None:
+        if table.n_columns not in ((4,) if need_event else (3, 4)):
+            raise DataError(
+                "y without column names must have the columns id, start, stop and event, in "
+                f"that order, but it has {table.n_columns}."
+            )
+        return {role: table.get(j) for j, role in enumerate(list(ALIASES)[: table.n_columns])}
+    if table.n_columns == 2 and (censored := _right_censored(table)):
+        return censored
+    found = {}
+    for role, aliases in ALIASES.items():
+        if role == "event" and not need_event:
+            continue
+        places = [j for j, name in enumerate(table.names) if name.strip().lower() in aliases]
+        exact = [j for j in places if table.names[j] == role]
+        if len(exact or places) != 1:
+            raise DataError(
+                f"y needs exactly one column named {' or '.join(map(repr, aliases))}, but its "
+                f"columns are {listed(table.names)}. Rename them to id, start, stop and event."
+            )
+        found[role] = table.get((exact or places)[0])
+    return found
+
+
+def _right_censored(table: Columns) -> dict[str, pd.Series] | None:
+    """scikit-survival's form: an event indicator and a time, under any names."""
+    assert table.names is not None
+    pair = [table.get(0), table.get(1)]
+    names = [name.strip().lower() for name in table.names]
+    if any(name in ALIASES["id"] + ALIASES["start"] for name in names):
+        return None
+    marks = [name in ALIASES["event"] for name in names]
+    if sum(marks) != 1:
+        marks = [pd.api.types.is_bool_dtype(column) for column in pair]
+    if sum(marks) != 1:
+        return None
+    return {
+        "id": pd.Series(np.arange(table.n_rows)),
+        "start": pd.Series(np.zeros(table.n_rows)),
+        "stop": pair[marks.index(False)],
+        "event": pair[marks.index(True)],
+    }
+
+
+def subject_codes(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted distinct ids, and each row's place among them (-1 where the id is missing).
+
+    Text ids that all look like numbers sort as numbers, so that a CSV file and a Parquet file
+    of the same data draw the same subsamples.
+    """
+    codes, distinct = pd.factorize(column)
+    ids = np.asarray(distinct)
+    if ids.dtype == object:
+        text = ids.astype(str)
+        numbers = pd.to_numeric(pd.Series(text), errors="coerce")
+        keys = (text, numbers.to_numpy()) if numbers.notna().all() else (text,)
+        order = np.lexsort(keys)
+    else:
+        order = np.argsort(ids)
+    place = np.full(len(ids) + 1, -1, dtype=np.int32)
+    place[order] = np.arange(len(ids))
+    return ids[order], place[codes]
+
+
+def read_times(column: pd.Series, role: str, locate: Locate) -> np.ndarray:
+    """A time column as finite, non-negative floats."""
+    if column.dtype.kind in "mMb":
+        raise DataError(
+            f"The {role} column holds {column.dtype} values, not numbers. Give the time since "
+            "the origin in one unit, for example (date - origin) / pandas.Timedelta(days=1)."
+        )
+    numbers = column if column.dtype.kind in "fiu" else pd.to_numeric(column, errors="coerce")
+    times = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    bad = ~np.isfinite(times)
+    if bad.any():
+        row = int(bad.argmax())
+        value = plain(column.iloc[row])
+        state = "missing" if pd.isna(value) else f"{value!r}, not a finite number"
+        raise DataError(
+            f"{locate(row)}: the {role} time is {state}. Fill in the time or remove the row."
+        )
+    if times.min() < 0:
+        row = int((times < 0).argmax())
+        raise DataError(
+            f"{locate(row)}: the {role} time {times[row]:g} is negative. Follow-up begins at "
+            "zero: move the time origin, or cut off the time before it."
+        )
+    return times
+
+
+def read_events(column: pd.Series, event_value: Any, locate: Locate) -> np.ndarray:
+    """The event column as booleans. Codes other than 0 and 1 are never guessed."""
+    codes, distinct = pd.factorize(column)
+    if codes.min() < 0:
+        raise DataError(
+            f"{locate(int(codes.argmin()))}: the event status is missing. "
+            "Enter 1 for an event and 0 for none, or remove the row."
+        )
+    meanings = [_status(value) for value in distinct]
+    if event_value is not None:
+        return np.array([meaning == _status(event_value) for meaning in meanings])[codes]
+    for code, meaning in enumerate(meanings):
+        if meaning not in (0, 1):
+            raise DataError(
+                f"{locate(int((codes == code).argmax()))}: the event status is "
+                f"{plain(distinct[code])!r}; the column holds "
+                f"{listed(sorted(distinct, key=str))}. Say which value is the event with "
+                "--event-value, or recode the column to 1 for the event and 0 for all else."
+            )
+    return np.array(meanings, dtype=bool)[codes]
+
+
+def _status(value: Any) -> float | str:
+    word = str(value).strip().lower()
+    try:
+        return float(_WORDS.get(word, word))
+    except ValueError:
+        return word

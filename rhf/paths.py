@@ -1,0 +1,256 @@
+"""A hazard model evaluated along covariate paths (section 4.3), exactly and in chunks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numba import njit
+from numpy.typing import ArrayLike
+
+from rhf.data.columns import as_columns
+from rhf.data.grid import cell_of, checked_grid, checked_times
+from rhf.data.records import Records, as_records
+from rhf.errors import DataError
+
+MAX_OUTPUT_VALUES = 1_000_000_000
+_CHUNK = 1 << 19
+
+
+class Pieces(NamedTuple):
+    """Stretches ``(start, stop]`` of records, each within one cell and of constant hazard."""
+
+    record: np.ndarray
+    cell: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    hazard: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class PathPrediction:
+    """Hazard and cumulative hazard, subjects x times. The hazard is NaN off the path."""
+
+    ids: np.ndarray
+    times: np.ndarray
+    hazard: np.ndarray
+    cumulative_hazard: np.ndarray
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per subject and time: id, time, hazard, cumulative_hazard."""
+        return pd.DataFrame(
+            {
+                "id": np.repeat(self.ids, len(self.times)),
+                "time": np.tile(self.times, len(self.ids)),
+                "hazard": self.hazard.ravel(),
+                "cumulative_hazard": self.cumulative_hazard.ravel(),
+            }
+        )
+
+
+class HazardPaths:
+    """Any hazard model, attached to start-stop records.
+
+    ``hazard(record, times)`` gives the hazard at pairs, with the record's covariates held
+    fixed whatever the time. It must be constant in time within each cell
+    ``(breaks[k - 1], breaks[k]]``; the last cell's value holds from then on.
+    """
+
+    def __init__(
+        self,
+        records: Records,
+        breaks: ArrayLike,
+        hazard: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> None:
+        self.records = records
+        self.breaks = np.asarray(breaks, dtype=np.float64)
+        self._hazard = hazard
+
+    def hazard(self, record: ArrayLike, times: ArrayLike) -> np.ndarray:
+        """The hazard at pairs of record and time; NaN where the record is -1."""
+        records, at = np.broadcast_arrays(record, np.asarray(times, dtype=np.float64))
+        values = np.full(records.shape, np.nan)
+        known = records >= 0
+        if known.any():
+            values[known] = self._hazard(records[known], at[known])
+        return values
+
+    def integral(self, record: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
+        """The hazard integrated over ``(lower, upper]`` with each record's state held fixed."""
+        records, start, stop = np.broadcast_arrays(record, lower, upper)
+        flat = records.ravel()
+        total = np.where(flat < 0, np.nan, 0.0)
+        for span, left, right in cut_spans(start.ravel(), stop.ravel(), self.breaks[:-1]):
+            area = self.hazard(flat[span], right) * (right - left)
+            total[span[0] : span[-1] + 1] += np.bincount(span - span[0], area)
+        return total.reshape(records.shape)
+
+    def pieces(self, edges: ArrayLike | None = None) -> Iterator[Pieces]:
+        """All follow-up in record order, cut at the breaks and at ``edges``, in chunks."""
+        cuts = self.breaks[:-1]
+        if edges is not None:
+            cuts = np.union1d(cuts, np.asarray(edges, dtype=np.float64))
+        for record, start, stop in cut_spans(self.records.start, self.records.stop, cuts):
+            cell = cell_of(self.breaks, stop)
+            yield Pieces(record, cell, start, stop, self._hazard(record, stop))
+
+    def at(self, times: ArrayLike, carry_forward: bool = False) -> PathPrediction:
+        """Each subject's hazard and its exact integral along the path, at the given times.
+
+        Off the path (before entry, in gaps, after the last stop) the hazard is NaN and the
+        integral is flat. With ``carry_forward`` each record holds until the next one starts,
+        the last one for ever. At time zero the hazard is that of a record starting there.
+        """
+        records, asked = self.records, checked_times(times)
+        check_output_size(records.n_subjects, len(asked))
+        # The smallest positive number stands for "just after zero".
+        ordered, place = np.unique(np.maximum(asked, 5e-324), return_inverse=True)
+        reach = records.stop
+        if carry_forward:
+            reach = np.append(records.start[1:], np.inf)
+            reach[records.offsets[1:] - 1] = np.inf
+        hazard = np.full((records.n_subjects, len(ordered)), np.nan)
+        gained = np.zeros(hazard.shape)
+        for record, start, stop in cut_spans(
+            records.start, np.minimum(reach, ordered[-1]), self.breaks[:-1]
+        ):
+            values = np.asarray(self._hazard(record, stop), dtype=np.float64)
+            _spread(records.subject[record], start, stop, values, ordered, hazard, gained)
+        cumulative = np.cumsum(gained, axis=1, out=gained)
+        if not np.array_equal(place, np.arange(len(place))):
+            hazard, cumulative = hazard[:, place], cumulative[:, place]
+        cumulative[:, asked == 0] = 0.0
+        return PathPrediction(records.ids, asked, hazard, cumulative)
+
+    def subject_risk(self) -> np.ndarray:
+        """Each subject's negative log likelihood (section 4.4); infinite at a zero hazard."""
+        records = as_records(self.records)
+        risk = self.integral(np.arange(len(records)), records.start, records.stop)
+        events = np.flatnonzero(records.event)
+        with np.errstate(divide="ignore"):
+            risk[events] -= np.log(self.hazard(events, records.stop[events]))
+        return np.add.reduceat(risk, records.offsets[:-1])
+
+
+def hazard_paths(
+    model: Any, X: Any, y: Any, *, oob: bool = False, breaks: ArrayLike | None = None
+) -> HazardPaths:
+    """Attach a model to the records ``X, y``, for evaluation.
+
+    The model is a forest, a ``Pipeline`` that ends in one, or any object whose
+    ``predict_hazard(X, times)`` returns rows x times. Such an object is read at the right
+    end of each cell of ``breaks`` (by default its ``time_grid_``). With ``oob``, ``X, y``
+    must be a forest's training data, and each subject meets only trees that never saw it.
+    """
+    if hasattr(model, "steps"):
+        X = model[:-1].transform(X) if len(model.steps) > 1 else X
+        return hazard_paths(model[-1], X, y, oob=oob, breaks=breaks)
+    records = as_records(y)
+    if hasattr(model, "_paths"):
+        return model._paths(X, records, oob)
+    if oob:
+        raise DataError("Only a forest has out-of-bag hazards. Use held-out data instead.")
+    if breaks is None and not hasattr(model, "time_grid_"):
+        raise DataError("Pass breaks: the times between which the model's hazard is constant.")
+    grid = checked_grid(model.time_grid_ if breaks is None else breaks)
+    check_same_rows(as_columns(X).n_rows, records)
+
+    def hazard(record: np.ndarray, times: np.ndarray) -> np.ndarray:
+        values = np.empty(len(record))
+        step = max(1, 8 * _CHUNK // len(grid))
+        for first in range(0, len(record), step):
+            part = slice(first, first + step)
+            rows, row = np.unique(records.rows[record[part]], return_inverse=True)
+            cells, cell = np.unique(cell_of(grid, times[part]), return_inverse=True)
+            states = X.take(rows) if isinstance(X, pd.DataFrame | pa.Table) else X[rows]
+            values[part] = np.asarray(model.predict_hazard(states, grid[cells]))[row, cell]
+        if not np.all(np.isfinite(values) & (values >= 0)):
+            raise DataError("The model returned a negative, infinite or missing hazard.")
+        return values
+
+    return HazardPaths(records, grid, hazard)
+
+
+def check_same_rows(n_rows: int, records: Records) -> None:
+    if n_rows != records.n_rows:
+        raise DataError(
+            f"X has {n_rows:,} rows and y has {records.n_rows:,}. They need one row per record."
+        )
+
+
+def check_output_size(n_rows: int, n_times: int) -> None:
+    if n_rows * n_times > MAX_OUTPUT_VALUES:
+        raise DataError(
+            f"{n_rows:,} rows at {n_times:,} times exceed the limit of {MAX_OUTPUT_VALUES:,} "
+            "values in one result. Ask for fewer times, or predict in parts."
+        )
+
+
+def cut_spans(
+    start: np.ndarray, stop: np.ndarray, cuts: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Cut spans ``(start, stop]`` at ``cuts``; yield chunks of (span, start, stop)."""
+    start, stop, cuts = (np.require(a, np.float64, ["C", "W"]) for a in (start, stop, cuts))
+    done = 0
+    while done < len(start):
+        done, span, left, right = _cut(start, stop, cuts, done, _CHUNK)
+        if len(span):
+            yield span, left, right
+
+
+@njit(cache=True, nogil=True)
+def _cut(
+    start: np.ndarray, stop: np.ndarray, cuts: np.ndarray, r: int, chunk: int
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    room = min(chunk + len(cuts), (len(start) - r) * (len(cuts) + 1))
+    span, left, right = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    n = k = 0
+    while r < len(start) and n < chunk:
+        at = start[r]
+        k = _first_after(cuts, at, k)
+        while at < stop[r]:
+            span[n], left[n] = r, at
+            if k < len(cuts) and cuts[k] < stop[r]:
+                at = cuts[k]
+                k += 1
+            else:
+                at = stop[r]
+            right[n] = at
+            n += 1
+        r += 1
+    return r, span[:n], left[:n], right[:n]
+
+
+@njit(cache=True, nogil=True)
+def _first_after(times: np.ndarray, at: float, guess: int) -> int:
+    """The first index with ``times[k] > at``. Paths run forward, so the last answer is near."""
+    k = guess if guess > 0 and times[guess - 1] <= at else 0
+    while k < len(times) and times[k] <= at:
+        k += 1
+    return k
+
+
+@njit(cache=True, nogil=True)
+def _spread(
+    subject: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    hazard: np.ndarray,
+    gained: np.ndarray,
+) -> None:
+    """Write each piece's hazard at the times it covers, and its area between those times."""
+    k = 0
+    for p in range(len(subject)):
+        at = start[p]
+        k = _first_after(times, at, k)
+        while k < len(times) and times[k] <= stop[p]:
+            hazard[subject[p], k] = values[p]
+            gained[subject[p], k] += values[p] * (times[k] - at)
+            at = times[k]
+            k += 1
+        if at < stop[p]:
+            gained[subject[p], k] += values[p] * (stop[p] - at)
