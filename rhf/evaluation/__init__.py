@@ -1,0 +1,31 @@
+"""Scores of any hazard model, out of bag or on held-out subjects.
+
+`evaluate` gives them all from a model and data. The single scores take a `HazardPaths`.
+"""
+
+from rhf.evaluation._calibration import Calibration, calibration
+from rhf.evaluation._evaluate import Evaluation, evaluate
+from rhf.evaluation._grid_auc import cumulative_auc, grid_incident_auc
+from rhf.evaluation._incident_auc import incident_auc
+from rhf.evaluation._landmark import LandmarkScores, landmark_scores
+from rhf.evaluation._ranks import censoring_survival, rank_auc
+from rhf.evaluation._risk import empirical_risk, subject_risk
+from rhf.evaluation._uncertainty import AUCCurve, Estimate
+
+__all__ = [
+    "AUCCurve",
+    "Calibration",
+    "Estimate",
+    "Evaluation",
+    "LandmarkScores",
+    "calibration",
+    "censoring_survival",
+    "cumulative_auc",
+    "empirical_risk",
+    "evaluate",
+    "grid_incident_auc",
+    "incident_auc",
+    "landmark_scores",
+    "rank_auc",
+    "subject_risk",
+]

@@ -1,0 +1,147 @@
+"""Observed against expected events: the check that section 6.3 leaves to future work."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rhf.errors import DataError
+from rhf.evaluation._follow_up import (
+    add_at,
+    checked,
+    ends_in_event,
+    event_records,
+    sweep,
+    window_ends,
+)
+from rhf.evaluation._ranks import without_rounding_noise
+from rhf.evaluation._uncertainty import Estimate, check_confidence, ratio
+from rhf.paths import HazardPaths, Pieces
+
+_MAX_GROUPS = 100
+_SAMPLED_MOMENTS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Observed and expected events. A `ratio` above 1 means that the hazard is too low.
+
+    `by_group` (group, hazard_from, hazard_to) and `by_time` (start, stop) both go on with the
+    columns exposure, observed, expected, ratio, lower and upper.
+    """
+
+    observed: int
+    expected: float
+    ratio: Estimate
+    by_group: pd.DataFrame
+    by_time: pd.DataFrame
+
+
+def calibration(
+    paths: HazardPaths,
+    times: ArrayLike | None = None,
+    *,
+    n_groups: int | None = None,
+    confidence: float = 0.95,
+) -> Calibration:
+    """Compare the events with the integrated hazard: overall, by risk group and by time window.
+
+    Each moment of follow-up is grouped by the hazard predicted for that moment, so a subject moves
+    between groups. A subject's total expected events would not do: it depends on when the event
+    came. Groups expect about equal numbers of events; by default 20 or more, in 2 to 10 groups.
+
+    Intervals are exact Poisson intervals, widened if recurrent events cluster within subjects.
+    """
+    ends = window_ends(paths.records, times)
+    tally = CalibrationTally(paths, ends, n_groups, confidence)
+    sweep(paths, ends, [tally])
+    return tally.result()
+
+
+class CalibrationTally:
+    def __init__(
+        self, paths: HazardPaths, ends: np.ndarray, n_groups: int | None, confidence: float
+    ) -> None:
+        check_confidence(confidence)
+        self.records, self.confidence = paths.records, confidence
+        events = event_records(self.records)
+        if n_groups is None:
+            n_groups = int(np.clip(len(events) // 20, 2, 10))
+        elif not isinstance(n_groups, int | np.integer) or not 1 <= n_groups <= _MAX_GROUPS:
+            raise DataError(
+                f"n_groups must be a whole number from 1 to {_MAX_GROUPS}; got {n_groups!r}."
+            )
+        self.recurrent = bool((np.diff(self.records.subject[events]) == 0).any())
+        self.cuts = _hazard_cuts(paths, n_groups)
+        last = self.records.stop.max()
+        self.ends = ends if ends[-1] >= last else np.r_[ends, last]
+        # Exposure, observed and expected; kept by subject only where clustering must be measured.
+        rows = self.records.n_subjects if self.recurrent else 1
+        self.by_group = np.zeros((3, rows, len(self.cuts) + 1))
+        self.by_time = np.zeros((3, rows, len(self.ends)))
+
+    def add(self, pieces: Pieces) -> None:
+        exposure = pieces.stop - pieces.start
+        amounts = (exposure, ends_in_event(pieces, self.records), pieces.hazard * exposure)
+        row = self.records.subject[pieces.record].astype(np.int64) if self.recurrent else 0
+        for table, column in (
+            (self.by_group, np.searchsorted(self.cuts, without_rounding_noise(pieces.hazard))),
+            (self.by_time, np.searchsorted(self.ends, pieces.stop)),
+        ):
+            for totals, amount in zip(table, amounts, strict=True):
+                add_at(totals, row * table.shape[2] + column, amount)
+
+    def result(self) -> Calibration:
+        by_group = self._table(self.by_group)
+        by_group.insert(0, "hazard_from", np.r_[0.0, self.cuts])
+        by_group.insert(1, "hazard_to", np.r_[self.cuts, np.inf])
+        by_group = by_group[by_group["exposure"] > 0].reset_index(drop=True)
+        by_group.insert(0, "group", by_group.index + 1)
+        by_time = self._table(self.by_time)
+        origin = min(self.records.start.min(), self.ends[0])
+        by_time.insert(0, "start", np.r_[origin, self.ends[:-1]])
+        by_time.insert(1, "stop", self.ends)
+        total = self._table(self.by_time.sum(axis=2, keepdims=True)).iloc[0]
+        overall = Estimate(float(total["ratio"]), float(total["lower"]), float(total["upper"]))
+        return Calibration(
+            int(total["observed"]), float(total["expected"]), overall, by_group, by_time
+        )
+
+    def _table(self, amounts: np.ndarray) -> pd.DataFrame:
+        from scipy.special import gammaincinv
+
+        exposure, observed, expected = amounts.sum(axis=1)
+        dispersion = np.ones(len(observed))
+        if self.recurrent:
+            fitted = amounts[2] * np.where(expected > 0, ratio(observed, expected), 0.0)
+            dispersion = np.fmax(ratio(((amounts[1] - fitted) ** 2).sum(axis=0), observed), 1.0)
+        tail = (1 - self.confidence) / 2
+        count = observed / dispersion
+        lower = np.where(count > 0, gammaincinv(count, tail), 0.0) * dispersion
+        upper = gammaincinv(count + 1, 1 - tail) * dispersion
+        return pd.DataFrame(
+            {
+                "exposure": exposure,
+                "observed": observed.astype(int),
+                "expected": expected,
+                "ratio": ratio(observed, expected),
+                "lower": np.where(expected > 0, ratio(lower, expected), np.nan),
+                "upper": np.where(expected > 0, ratio(upper, expected), np.nan),
+            }
+        )
+
+
+def _hazard_cuts(paths: HazardPaths, n_groups: int) -> np.ndarray:
+    """Hazards that part follow-up into equal expected events, from evenly spread moments of it."""
+    records = paths.records
+    elapsed = np.cumsum(records.stop - records.start)
+    moments = (np.arange(_SAMPLED_MOMENTS) + 0.5) * (elapsed[-1] / _SAMPLED_MOMENTS)
+    record = np.searchsorted(elapsed, moments)
+    time = records.stop[record] - (elapsed[record] - moments)
+    hazard = np.sort(without_rounding_noise(checked(paths.hazard(record, time), record, records)))
+    expected = np.cumsum(hazard)
+    cuts = hazard[np.searchsorted(expected, expected[-1] * np.arange(1, n_groups) / n_groups)]
+    # A cut at the largest hazard would leave the top group empty, and two levels in one group.
+    below_top = hazard[hazard < hazard[-1]]
+    return np.unique(np.minimum(cuts, below_top[-1])) if len(below_top) else cuts[:0]
