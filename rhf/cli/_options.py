@@ -1,0 +1,102 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+INPUT = click.Path(exists=True, dir_okay=False)
+SEED = click.IntRange(0, 2**32 - 1)
+MAX_TIMES = 100_000
+
+
+class Number(click.ParamType):
+    """A finite number that is not negative. click's own range lets NaN through."""
+
+    name = "number"
+
+    def __init__(self, *, positive: bool = False) -> None:
+        self.positive = positive
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not math.isfinite(number) or number < 0 or (self.positive and number == 0):
+            bound = "above zero" if self.positive else "of zero or more"
+            self.fail(f"{value!r} is not a finite number {bound}.", param, ctx)
+        return number
+
+
+class Times(click.ParamType):
+    """Times such as ``1,2,5`` or ``0:48:6``, sorted and without repeats."""
+
+    name = "times"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        times: set[float] = set()
+        for part in value.split(","):
+            bounds = [Number().convert(bound, param, ctx) for bound in part.split(":")]
+            if len(bounds) == 1:
+                times.add(bounds[0])
+                continue
+            if len(bounds) != 3 or bounds[2] == 0 or bounds[1] < bounds[0]:
+                self.fail(f"{part!r} is not FIRST:LAST:STEP, such as 0:48:6.", param, ctx)
+            first, last, step = bounds
+            steps = (last - first) / step + 1e-9
+            if len(times) + steps > MAX_TIMES:
+                self.fail(f"{value!r} is more than the limit of {MAX_TIMES:,} times.", param, ctx)
+            # Rounded, so that 3 steps of 0.1 reach a record that stops at 0.3.
+            times.update(float(f"{first + k * step:.15g}") for k in range(int(steps) + 1))
+        return sorted(times)
+
+
+def combine(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+file_options = combine(
+    click.option(
+        "--missing",
+        multiple=True,
+        metavar="VALUE",
+        help="A further code for a missing value, such as -999. Can be repeated.",
+    ),
+    click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1251."),
+    click.option("--separator", metavar="CHAR", help="Field separator: a character, or 'tab'."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark."),
+    click.option("--date-format", metavar="FORMAT", help="Form of dates, such as %d/%m/%Y."),
+    click.option("--sheet", metavar="NAME", help="Sheet of an xlsx file."),
+)
+
+time_options = combine(
+    click.option("--id", metavar="COLUMN", help="Subject id.  [default: id]"),
+    click.option("--start", metavar="COLUMN", help="Start of a record.  [default: start, tstart]"),
+    click.option("--stop", metavar="COLUMN", help="End of a record.  [default: stop, tstop]"),
+    click.option(
+        "--origin",
+        metavar="ORIGIN",
+        help="Time zero, if start and stop are dates: 'first' (each subject's first start), "
+        "a column of dates, or one date such as 2024-01-31.",
+    ),
+)
+
+event_options = combine(
+    click.option("--event", metavar="COLUMN", help="Event at stop.  [default: event, status]"),
+    click.option(
+        "--event-value",
+        multiple=True,
+        metavar="VALUE",
+        help="The code of the event, if not 1; all others are no event. Can be repeated.",
+    ),
+)
+
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary.")

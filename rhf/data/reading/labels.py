@@ -1,0 +1,160 @@
+"""Columns of labels: text, categories, subject ids and event indicators."""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rhf.data.reading.cells import MISSING, Column, clean_text, listing, matches
+from rhf.data.reading.numbers import parse_texts
+from rhf.errors import DataError, DataWarning
+
+# Spreadsheets write logical values in the language of their user.
+_LOGICAL = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar"), 1.0)
+_LOGICAL |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), 0.0)
+_ANSWERS = _LOGICAL | dict.fromkeys(("t", "y", "yes", "ja", "oui", "si", "sí"), 1.0)
+_ANSWERS |= dict.fromkeys(("f", "n", "no", "nein", "non"), 0.0)
+
+_WHOLE = r"0|-?[1-9]\d{0,17}"
+# pandas writes 12.0 once a column has held a missing value, and R writes 100000 as 1e+05.
+_WHOLE_AS_FLOAT = r"(?:0|-?[1-9]\d{0,14})\.0+|(?-i:[1-9](?:\.\d{1,4})?e\+(?:0[5-9]|1[0-4]))"
+
+
+def spell(value: Any) -> str:
+    """A number, date or logical value as a person would write it in a text file."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value).removesuffix(" 00:00:00")
+
+
+def as_text(column: Column) -> Column:
+    """The column with its numbers and dates spelled out."""
+    if column.values is None:
+        return column
+    codes, distinct = pd.factorize(column.values)
+    shown = pd.Index(distinct) if distinct.dtype.kind in "mM" else distinct
+    texts = pa.array([*map(spell, shown), *column.texts.to_pylist()], pa.string())
+    if column.codes is not None:
+        codes = np.where(column.codes >= 0, column.codes + len(distinct), codes)
+    cells = pa.DictionaryArray.from_arrays(codes, texts, mask=codes < 0)
+    return Column.from_text(column.table, column.name, pa.chunked_array([cells]))
+
+
+def to_text(column: Column) -> np.ndarray:
+    column = as_text(column)
+    return column.spread(np.array(column.texts.to_pylist(), dtype=object), None)
+
+
+def meaning(text: str, words: Mapping[str, float] = _LOGICAL) -> float | str:
+    """What is common to the spellings of one code: 1, 1.0 and TRUE, or Dead and dead."""
+    text = clean_text(text).casefold()
+    if re.fullmatch(r"[-+]?(0|[1-9]\d{0,14})([.,]\d+)?(e[-+]?\d+)?", text):
+        return float(text.replace(",", "."))
+    return words.get(text, text)
+
+
+def logical_as_numbers(column: Column, *, answers: bool = False) -> Column:
+    """The column with TRUE and FALSE (with ``answers``, also yes and no) as 1 and 0."""
+    words = _ANSWERS if answers else _LOGICAL
+    if not matches(column.texts, "|".join(words)).any():
+        return column
+    texts = [spell(words.get(text.casefold(), text)) for text in column.texts.to_pylist()]
+    return replace(column, texts=pa.array(texts, pa.string()))
+
+
+def is_logical(column: Column) -> bool:
+    texts = column.without(MISSING).texts
+    return len(texts) > 0 and bool(matches(texts, "|".join(_LOGICAL)).all())
+
+
+def to_categories(
+    column: Column, missing: Collection[str] = (), known: Sequence[Any] | None = None
+) -> pd.Categorical:
+    """The column as categories. Those that a model knows, as ``known``, take its spelling."""
+    column = as_text(column).without([*MISSING, *missing])
+    levels: list[Any] = column.texts.to_pylist()
+    if known is None:
+        _warn_of_mixed_case(column, levels)
+    else:
+        levels = _respell(levels, known)
+    categories = sorted(set(levels), key=str)
+    position = {level: index for index, level in enumerate(categories)}
+    codes = column.spread(np.array([position[level] for level in levels], dtype=np.int32), -1)
+    return pd.Categorical.from_codes(codes, pd.Index(categories))
+
+
+def _respell(levels: list[str], known: Sequence[Any]) -> list[Any]:
+    exact = {clean_text(spell(level)): level for level in known}
+    alike: dict[float | str, list[Any]] = {}
+    for text, level in exact.items():
+        alike.setdefault(meaning(text), []).append(level)
+    single = {key: found[0] for key, found in alike.items() if len(found) == 1}
+    return [exact.get(level, single.get(meaning(level), level)) for level in levels]
+
+
+def _warn_of_mixed_case(column: Column, levels: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for level in levels:
+        if (other := seen.setdefault(level.casefold(), level)) != level:
+            warnings.warn(
+                f"{column.name!r} has both {other!r} and {level!r}, which count as different "
+                "levels. If they mean the same, spell them alike.",
+                DataWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def to_ids(column: Column) -> np.ndarray:
+    """Subject ids: integers if nothing is lost by that, and otherwise text.
+
+    Subjects are sorted by id before they are sampled, and 10 sorts before 2 only as text. So this
+    rule is what makes a CSV file and a Parquet file of the same data give the same forest.
+    """
+    if column.values is not None and column.values.dtype.kind in "iu":
+        return column.values
+    column = as_text(column).without(MISSING)
+    assert column.codes is not None
+    if (column.codes < 0).any():
+        raise DataError(
+            f"{column.table.place(int(column.codes.argmin()))}: the id in {column.name!r} is "
+            "missing. Give every row its subject's id, or delete the row."
+        )
+    texts = column.texts.to_pylist()
+    whole = matches(column.texts, _WHOLE)
+    if (whole | matches(column.texts, _WHOLE_AS_FLOAT)).all():
+        numbers = [
+            int(t) if plain else int(float(t)) for t, plain in zip(texts, whole, strict=True)
+        ]
+        if len(set(numbers)) == len(numbers):
+            return np.array(numbers, dtype=np.int64)[column.codes]
+    return np.array(texts, dtype=object)[column.codes]
+
+
+def to_events(column: Column, event_values: Sequence[str] = ()) -> np.ndarray:
+    """1 for an event, 0 for none and NaN where missing.
+
+    Without ``event_values``, codes other than 0 and 1 are returned as they are, so that the check
+    of the records can name the subject.
+    """
+    column = as_text(column).without(MISSING)
+    texts = column.texts.to_pylist()
+    if not event_values:
+        numbers = parse_texts(logical_as_numbers(column, answers=True))
+        if np.isnan(numbers).any():
+            return to_text(column)
+        return column.spread(numbers, np.nan)
+    wanted = {meaning(value, _ANSWERS) for value in event_values}
+    is_event = [meaning(text, _ANSWERS) in wanted for text in texts]
+    return column.spread(np.array(is_event, dtype=float), np.nan)
+
+
+def describe_codes(column: Column) -> str:
+    return listing(sorted(as_text(column).without(MISSING).texts.to_pylist()))
