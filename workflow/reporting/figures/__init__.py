@@ -1,0 +1,1 @@
+"""The benchmark's figures, each written as PDF and PNG."""

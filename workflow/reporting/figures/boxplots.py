@@ -1,0 +1,151 @@
+"""The grid of boxplots: scores by simulations (section 5.5 and Figure S2)."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cbook import boxplot_stats
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from workflow.reporting.catalogue import REFERENCES, Score
+from workflow.reporting.figures import style
+from workflow.reporting.run import Run, Scenario, Study
+from workflow.reporting.tables import competitors, median
+
+_PAPER_CLIP = (-2.0, 0.0)
+_CLIPPED_BY_PAPER = ("relative_mse", "relative_mse_observed")
+_LINES = {"true_hazard": "-", "no_covariates": ":"}
+
+
+def boxplots(run: Run, study: Study) -> style.Plate | None:
+    scores, sources = run.scores_of(study.scenarios), study.by_source()
+    if not scores:
+        return None
+    present = run.methods_of(study.scenarios)
+    methods = competitors(present) or present
+    references = [name for name in present if name not in methods]
+    colours = style.colours(run)
+    boxes = (len(methods) + 1) * max(map(len, sources.values()))
+    width = max(1.44, 0.45 + 0.07 * boxes)
+    figure, grid = style.panels(len(scores), len(sources), width, 1.65, study.title)
+    for row, score in zip(grid, scores, strict=True):
+        for axes, scenarios in zip(row, sources.values(), strict=True):
+            _panel(axes, scenarios, score, methods, references, colours)
+        label = f"log₁₀ {score.label}" if score.log_scale else score.label
+        row[0].set_ylabel(style.wrap(label) + style.direction(score))
+    for axes, source in zip(grid[0], sources, strict=True):
+        axes.set_title(style.wrap(source, 22))
+    handles: list[Artist] = [Patch(fc=colours[name], ec=style.INK, lw=0.4) for name in methods]
+    handles += [Line2D([], [], color=colours[name], ls=_LINES[name]) for name in references]
+    style.legend(figure, handles, [run.labels[name] for name in methods + references])
+    caption = (
+        f"{study.title}. A point is a replicate; boxes are grouped by the nominal record count R "
+        "and follow the order of the legend. Dashed lines mark AUC 0.5 and rMSE 1. "
+        + ("The reference rows are drawn as lines at their medians. " if references else "")
+        + ("log₁₀ rMSE is clipped to [-2, 0], as in the paper. " * (study.protocol == "paper"))
+        + "Values that are clipped, infinite or far from the rest are moved to the edge before "
+        "the boxes are built, and drawn as triangles; tables and ranks use them as they are."
+    )
+    return style.Plate(f"scores_{study.name}", figure, caption)
+
+
+def displayed(values: np.ndarray, score: Score) -> np.ndarray:
+    values = values[~np.isnan(values)]
+    with np.errstate(divide="ignore"):
+        return np.log10(np.maximum(values, 0)) if score.log_scale else values
+
+
+def limits(groups: list[np.ndarray], score: Score, protocol: str) -> tuple[float, float]:
+    """The range to which a panel's values are clipped."""
+    if protocol == "paper" and score.name in _CLIPPED_BY_PAPER:
+        return _PAPER_CLIP
+    values = np.concatenate(groups)
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    # Only a loss can explode, and its good end is what the reader came to see.
+    high = style.fences(finite)[1] if score.better == "lower" else np.inf
+    return float(finite.min()), float(min(high, finite.max()))
+
+
+def _panel(
+    axes: Axes,
+    scenarios: list[Scenario],
+    score: Score,
+    methods: list[str],
+    references: list[str],
+    colours: dict[str, str],
+) -> None:
+    values = {
+        (group, name): displayed(scenario.values(score.name, name), score)
+        for group, scenario in enumerate(scenarios)
+        for name in methods + references
+    }
+    low, high = limits(list(values.values()), score, scenarios[0].protocol)
+    step = 0.88 / max(len(methods), 3)
+    jitter = np.random.default_rng(0)
+    bodies, fills, whiskers, medians, points = [], [], [], [], []
+    for (group, name), raw in values.items():
+        if name in references:
+            level = median(raw)
+            if low <= level <= high:
+                ends = [group - 0.47, group + 0.47]
+                axes.plot(ends, [level] * 2, color=colours[name], ls=_LINES[name], zorder=1.5)
+            continue
+        x = group + (methods.index(name) - (len(methods) - 1) / 2) * step
+        _mark_missing(axes, x, scenarios[group], name)
+        if not raw.size:
+            continue
+        (box,) = boxplot_stats(np.clip(raw, low, high))
+        left, right = x - 0.42 * step, x + 0.42 * step
+        bodies.append(
+            [(left, box["q1"]), (right, box["q1"]), (right, box["q3"]), (left, box["q3"])]
+        )
+        fills.append(colours[name])
+        whiskers += [[(x, box["whislo"]), (x, box["q1"])], [(x, box["q3"]), (x, box["whishi"])]]
+        medians.append([(left, box["med"]), (right, box["med"])])
+        spread = x + jitter.uniform(-0.3, 0.3, raw.size) * step
+        points.append((spread, raw, colours[name]))
+
+    axes.add_collection(PolyCollection(bodies, fc=fills, ec=style.INK, lw=0.35, zorder=3))
+    axes.add_collection(LineCollection(whiskers, color=style.INK, lw=0.4, zorder=3))
+    axes.add_collection(LineCollection(medians, color=style.INK, lw=0.6, zorder=4))
+    for spread, raw, colour in points:
+        # Many points would hide a box, and a box would hide a few.
+        few = raw.size < 10
+        look = {"ls": "", "mfc": colour, "mec": style.INK, "zorder": 5 if few else 2}
+        sides = {"o": (low <= raw) & (raw <= high), "^": raw > high, "v": raw < low}
+        for marker, chosen in sides.items():
+            if chosen.any():
+                size = 2.8 if marker != "o" else 2.2 if few else 1.4
+                shown = np.clip(raw[chosen], low, high)
+                axes.plot(
+                    spread[chosen], shown, marker=marker, ms=size, mew=0.2 if few else 0.08, **look
+                )  # type: ignore[arg-type]
+    if score.reference is not None:
+        style.reference_line(axes, displayed(np.array([score.reference]), score)[0])
+    for edge in range(1, len(scenarios)):
+        axes.axvline(edge - 0.5, color="#CCCCCC", linewidth=0.4, zorder=0)
+    axes.set_xticks(range(len(scenarios)), [f"R = {one.records}" for one in scenarios])
+    axes.tick_params(axis="x", length=0)
+    axes.set_xlim(-0.5, len(scenarios) - 0.5)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.margins(y=0.06)
+    axes.grid(axis="y")
+    axes.set_axisbelow(True)
+
+
+def _mark_missing(axes: Axes, x: float, scenario: Scenario, method: str) -> None:
+    if method not in scenario.methods or method in REFERENCES:
+        return
+    failed, refused = (scenario.count(status, method) for status in ("failed", "not_applicable"))
+    if failed or refused:
+        text = f"{failed} failed" if failed else "not applicable"
+        place = axes.get_xaxis_transform()
+        axes.text(
+            x, 0.02, text, transform=place, rotation=90, ha="center", va="bottom", size=5, zorder=6
+        )

@@ -1,0 +1,53 @@
+"""Accuracy against CPU time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from workflow.reporting.figures import style
+from workflow.reporting.run import Run, Study
+from workflow.reporting.tables import competitors, median
+
+_HEADLINE = {"paper": "relative_mse", "prospective": "relative_mse_at_risk", "real": "test_risk"}
+_MARKERS = "osD^vP*Xph<>"
+
+
+def cost(run: Run, study: Study) -> style.Plate | None:
+    scores, sources = run.scores_of(study.scenarios), study.by_source()
+    methods = competitors(run.methods_of(study.scenarios))
+    if not (scores and methods and any((one.rows["seconds"] > 0).any() for one in study.scenarios)):
+        return None
+    score = next((one for one in scores if one.name == _HEADLINE[study.protocol]), scores[0])
+    colours = style.colours(run)
+    markers = {name: _MARKERS[index % len(_MARKERS)] for index, name in enumerate(run.labels)}
+    rows = -(-len(sources) // 3)
+    title = f"{study.title}: accuracy against CPU time"
+    figure, grid = style.panels(rows, min(len(sources), 3), 2.4, 2.0, title)
+    for axes, (source, scenarios) in zip(grid.flat, sources.items(), strict=False):
+        seconds, values = (
+            np.array([[median(one.values(column, name)) for one in scenarios] for name in methods])
+            for column in ("seconds", score.name)
+        )
+        shown = (seconds > 0) & np.isfinite(values) & ((values > 0) | (not score.log_scale))
+        axes.set_title(style.wrap(source))
+        if not shown.any():
+            style.note(axes, "No finite scores")
+            continue
+        for name, x, y, kept in zip(methods, seconds, values, shown, strict=True):
+            look = {"color": colours[name], "marker": markers[name], "mec": style.INK}
+            axes.plot(x[kept], y[kept], markersize=4.5, **look)
+        axes.set(xlabel="CPU seconds", ylabel=style.wrap(score.label) + style.direction(score))
+        axes.margins(0.08)
+        style.log_axis(axes, "x")
+        if score.log_scale:
+            style.log_axis(axes, "y")
+        axes.grid()
+    for axes in grid.flat[len(sources) :]:
+        axes.set_axis_off()
+    handles = [style.dot(colours[name], markers[name]) for name in methods]
+    style.legend(figure, handles, [run.labels[name] for name in methods])
+    caption = (
+        f"{title}: medians over the fits that succeeded, where finite."
+        + " A line joins a method's record counts." * (len(sources) < len(study.scenarios))
+    )
+    return style.Plate(f"cost_{study.name}", figure, caption)

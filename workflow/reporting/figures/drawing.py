@@ -1,0 +1,53 @@
+"""Draw every figure that a run's scores allow."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib.style
+
+from workflow.reporting.figures import intervals, style
+from workflow.reporting.figures.boxplots import boxplots
+from workflow.reporting.figures.cost import cost
+from workflow.reporting.figures.critical_differences import critical_differences
+from workflow.reporting.figures.hazards import hazard_shapes
+from workflow.reporting.ranks import Contest
+from workflow.reporting.run import Run
+
+_OURS = re.compile(
+    r"((scores|ranks|differences|calibration|cost)_((paper|prospective)_n\d+|real)"
+    r"|protocols_n\d+|hazard_shapes)\.(pdf|png)"
+)
+
+
+def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, str]:
+    """Write the figures and return their captions by name."""
+    captions = {}
+    with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
+        # A label in a script that the font lacks is still legible in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for plate in filter(None, _plates(run, contests)):
+            style.save(plate, folder)
+            captions[plate.name] = plate.caption
+    # A figure of scenarios that the run no longer holds would pass for a result of it.
+    for path in folder.iterdir():
+        if _OURS.fullmatch(path.name) and path.stem not in captions:
+            path.unlink()
+    return captions
+
+
+def _plates(run: Run, contests: list[Contest]) -> Iterator[style.Plate | None]:
+    for study in run.studies():
+        if study.protocol != "real":
+            yield boxplots(run, study)
+        yield critical_differences(run, [one for one in contests if one.study.name == study.name])
+        if study.protocol != "paper":
+            yield intervals.differences(run, study)
+        yield intervals.calibration(run, study)
+        if study.protocol == "prospective":
+            yield intervals.protocols(run, study)
+        yield cost(run, study)
+    yield hazard_shapes(run)

@@ -1,0 +1,234 @@
+"""Figures with a row per method: paired differences, calibration, and the two protocols."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from workflow.reporting.catalogue import FORESTS, Score
+from workflow.reporting.figures import style
+from workflow.reporting.run import Run, Scenario, Study
+from workflow.reporting.tables import event_ratio, median
+
+# The closest counterpart without lookahead, where the prospective rows lack a score of the paper.
+_COUNTERPARTS = {
+    "iauc_cumulative": "auc_landmark",
+    "iauc_incident": "auc_incident",
+    "relative_mse": "relative_mse_at_risk",
+}
+
+
+@dataclass(frozen=True)
+class _Point:
+    row: int
+    colour: str
+    value: float
+    lower: float = np.nan
+    upper: float = np.nan
+    hollow: bool = False
+
+
+def differences(run: Run, study: Study) -> style.Plate | None:
+    """Every other method minus the forest, or minus the first method in a run without one."""
+    scores, methods = run.scores_of(study.scenarios), run.methods_of(study.scenarios)
+    if not scores or len(methods) < 2:
+        return None
+    forest = next((name for name in FORESTS if name in methods), methods[0])
+    others = [name for name in methods if name != forest]
+    colours = style.colours(run)
+    title = f"{study.title}: each method minus {run.labels[forest]}"
+    figure, grid = _grid(run, len(study.scenarios), len(scores), others, title)
+    for row, scenario in zip(grid, study.scenarios, strict=True):
+        row[0].set_ylabel(style.wrap(scenario.title, 22), fontweight="bold")
+        for axes, score in zip(row, scores, strict=True):
+            estimates = [scenario.difference(score.name, name, forest) for name in others]
+            points = [
+                _Point(index, colours[name], estimate.value, *estimate.interval())
+                for index, (name, estimate) in enumerate(zip(others, estimates, strict=True))
+            ]
+            _draw(axes, points, 0.0, clip=score.better == "lower")
+            _mark_missing(axes, scenario, others)
+    for axes, score in zip(grid[0], scores, strict=True):
+        axes.set_title(style.wrap(score.label, 20) + style.direction(score), size=7)
+    error = (
+        "Nadeau and Bengio's correction for overlapping training sets"
+        if study.protocol == "real"
+        else "the Monte Carlo standard error"
+    )
+    caption = (
+        f"{title}: mean paired differences, with 95% intervals from {error}. "
+        "A triangle is a mean beyond the axis."
+    )
+    return style.Plate(f"differences_{study.name}", figure, caption)
+
+
+def calibration(run: Run, study: Study) -> style.Plate | None:
+    methods, colours = run.methods_of(study.scenarios), style.colours(run)
+    found = {
+        scenario: [
+            _Point(index, colours[name], ratio.ratio, ratio.lower, ratio.upper)
+            for index, name in enumerate(methods)
+            if (ratio := event_ratio(scenario, name))
+        ]
+        for scenario in study.scenarios
+    }
+    if not any(found.values()):
+        return None
+    rows = -(-len(found) // 5)
+    title = f"{study.title}: observed over expected events"
+    figure, grid = _grid(run, rows, -(-len(found) // rows), methods, title)
+    for axes, (scenario, points) in zip(grid.flat, found.items(), strict=False):
+        _draw(axes, points, 1.0, clip=True)
+        _mark_missing(axes, scenario, methods)
+        axes.set_title(style.wrap(scenario.title, 20), size=7)
+    for axes in grid.flat[len(found) :]:
+        axes.set_axis_off()
+    pooled = (
+        "the held-out folds, with exact Poisson 95% intervals; repeats add no events"
+        if study.protocol == "real"
+        else "the replicates, with 95% Monte Carlo intervals"
+    )
+    caption = f"{title}, pooled over {pooled}. Above 1, a method predicts too few events."
+    return style.Plate(f"calibration_{study.name}", figure, caption)
+
+
+def protocols(run: Run, study: Study) -> style.Plate | None:
+    """Each method's scores on the scenarios of a prospective study that the paper's rows share."""
+    pairs = [
+        (paper, prospective)
+        for prospective in study.scenarios
+        for paper in run.select("paper", study.n)
+        if (paper.simulation, paper.records) == (prospective.simulation, prospective.records)
+    ]
+    left, right = (run.scores_of([pair[side] for pair in pairs]) for side in (0, 1))
+    columns = _comparable(left, right)
+    if not columns:
+        return None
+    methods = run.methods_of([scenario for pair in pairs for scenario in pair])
+    colours = style.colours(run)
+    title = f"Scores with and without lookahead, n = {study.n}"
+    figure, grid = _grid(run, len(pairs), len(columns), methods, title)
+    for row, pair in zip(grid, pairs, strict=True):
+        row[0].set_ylabel(f"{style.wrap(pair[0].source, 22)}\nR = {pair[0].records}", weight="bold")
+        for axes, scores in zip(row, columns, strict=True):
+            points = []
+            for index, name in enumerate(methods):
+                ends = [
+                    median(one.values(score.name, name))
+                    for one, score in zip(pair, scores, strict=True)
+                ]
+                points.append(_Point(index, colours[name], ends[0], hollow=True))
+                points.append(_Point(index, colours[name], ends[1], *sorted(ends)))
+            score = scores[1]
+            _draw(axes, points, score.reference, score.better == "lower", score.log_scale)
+    for axes, (paper, prospective) in zip(grid[0], columns, strict=True):
+        label = paper.label if paper == prospective else f"◇ {paper.label}\n● {prospective.label}"
+        axes.set_title(label + style.direction(prospective), size=7)
+    handles = [style.dot("white", "D"), style.dot("#777777")]
+    style.legend(figure, handles, ["The paper's protocol", "Prospective protocol"])
+    caption = (
+        f"{title}: medians over the replicates. Where a column names two scores, the second is the "
+        "closest counterpart of the first that uses only what was known at the time: compare the "
+        "order of the methods and their distance from the true hazard, not the two levels."
+    )
+    return style.Plate(f"protocols_n{study.n}", figure, caption)
+
+
+def _comparable(paper: list[Score], prospective: list[Score]) -> list[tuple[Score, Score]]:
+    later = {score.name: score for score in prospective}
+    columns = []
+    for score in paper:
+        counterpart = later.get(_COUNTERPARTS.get(score.name, ""))
+        if score.name in later:
+            columns.append((score, score))
+        elif counterpart and counterpart not in paper:
+            columns.append((score, counterpart))
+    return columns
+
+
+def _grid(
+    run: Run, rows: int, columns: int, methods: list[str], title: str
+) -> tuple[Figure, np.ndarray]:
+    labels = [run.labels[name] for name in methods]
+    width = 1.2 + (0.4 + 0.055 * max(map(len, labels))) / columns
+    figure, grid = style.panels(rows, columns, width, max(1.1, 0.35 + 0.115 * len(methods)), title)
+    for axes in grid.flat:
+        axes.set(ylim=(len(methods) - 0.4, -0.6), yticks=[])
+        axes.hlines(
+            range(len(methods)),
+            0,
+            1,
+            "#EEEEEE",
+            lw=0.4,
+            zorder=0,
+            transform=axes.get_yaxis_transform(),
+        )
+        axes.spines["left"].set_visible(False)
+    for axes in grid[:, 0]:
+        axes.set_yticks(range(len(methods)), labels)
+        axes.tick_params(axis="y", length=0)
+    return figure, grid
+
+
+def _draw(
+    axes: Axes, points: list[_Point], reference: float | None, clip: bool, log: bool = False
+) -> None:
+    """Points with their bars; with `clip`, those far from the rest stop at the edge."""
+    points = [point for point in points if not np.isnan(point.value)]
+    marks = np.array([(point.value, point.lower, point.upper) for point in points]).reshape(-1, 3)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = np.log10(marks) if log else marks
+    near = np.isfinite(scaled[:, 0])
+    if clip:
+        first, last = style.fences(scaled[:, 0])
+        near &= (first - (last - first) <= scaled[:, 0]) & (scaled[:, 0] <= last)
+    span = marks[near][np.isfinite(scaled[near])]
+    if reference is not None:
+        style.reference_line(axes, reference, vertical=True)
+        span = np.append(span, reference)
+    low, high = (span.min(), span.max()) if span.size else (0.1, 1.0)
+    for point in points:
+        bar = np.clip([point.lower, point.upper], low, high)
+        if low <= point.value <= high:
+            axes.plot(bar, [point.row] * 2, color=style.INK, linewidth=0.6)
+        marker = (
+            ">"
+            if point.value > high
+            else "<"
+            if point.value < low
+            else "D"
+            if point.hollow
+            else "o"
+        )
+        axes.plot(
+            np.clip(point.value, low, high),
+            point.row,
+            marker=marker,
+            markersize=3.4 if point.hollow else 4,
+            mfc="white" if point.hollow else point.colour,
+            mec=style.INK,
+            zorder=3 if point.hollow else 4,
+        )
+    axes.margins(x=0.07)
+    if log:
+        style.log_axis(axes, "x")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def _mark_missing(axes: Axes, scenario: Scenario, methods: list[str]) -> None:
+    for row, name in enumerate(methods):
+        if name not in scenario.methods:
+            text = "not run"
+        elif failed := scenario.count("failed", name):
+            text = f"{failed} failed"
+        elif scenario.count("not_applicable", name):
+            text = "not applicable"
+        else:
+            continue
+        place = axes.get_yaxis_transform()
+        axes.text(1, row, text, transform=place, ha="right", va="center", size=5.5, color="#555555")

@@ -1,0 +1,161 @@
+"""What all figures share: colours, type, the grid of panels, and saving."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from rhf._files import atomic_path
+from workflow.reporting.catalogue import Score
+from workflow.reporting.run import Run
+
+INK = "#222222"
+PAGE_WIDTH = 7.2  # inches: both columns of a journal's page
+RC: dict[Any, Any] = {
+    "font.size": 7,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "figure.titlesize": 9,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.4,
+    "legend.frameon": False,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.4,
+    "xtick.major.width": 0.5,
+    "ytick.major.width": 0.5,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.labelsize": 6.5,
+    "ytick.labelsize": 6.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "text.parse_math": False,  # labels are users' text
+}
+
+# Okabe and Ito's palette for the paper's methods, and Paul Tol's for the rest.
+_COLOURS = {
+    "rhf": "#D55E00",
+    "boxhed": "#0072B2",
+    "cox_tdc": "#009E73",
+    "rsf": "#F0E442",
+    "rsf_landmark": "#56B4E9",
+    "loghaz_nn": "#CC79A7",
+    "deepsurv": "#E69F00",
+    "rhf_tuned": "#882255",
+    "rhf_default": "#332288",
+    "rhf_raw": "#DDDDDD",
+    "true_hazard": "#000000",
+    "no_covariates": "#777777",
+}
+_SPARE_COLOURS = ["#666633", "#BBCCEE", "#225555", "#FFCCCC", "#AA4499", "#CCDDAA", "#663333"]
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure, with its file name and caption."""
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+def colours(run: Run) -> dict[str, str]:
+    added = [name for name in run.labels if name not in _COLOURS]
+    return _COLOURS | dict(zip(added, cycle(_SPARE_COLOURS)))
+
+
+def panels(
+    rows: int, columns: int, width: float, height: float, title: str, **options: Any
+) -> tuple[Figure, np.ndarray]:
+    """A grid whose panels get at least `width` by `height` inches, labels included."""
+    total = max(columns * width, PAGE_WIDTH if columns > 2 else 1.2 + 2.9 * columns)
+    figure = Figure(figsize=(total, rows * height + 0.8), layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    if handles:
+        entry = 0.5 + 0.055 * max(map(len, labels))
+        rows = -(-len(labels) // max(1, int(figure.get_figwidth() / entry)))
+        columns = -(-len(labels) // rows)
+        # Matplotlib fills columns first, but the order must read along the rows, as the boxes do.
+        order = sorted(range(len(labels)), key=lambda i: i % columns)
+        figure.legend(
+            [handles[i] for i in order],
+            [labels[i] for i in order],
+            loc="outside lower center",
+            ncols=columns,
+            columnspacing=1.2,
+            handlelength=1.6,
+        )
+
+
+def dot(colour: str, marker: str = "o") -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, mfc=colour, mec=INK)
+
+
+def reference_line(axes: Axes, value: float, vertical: bool = False) -> None:
+    draw = axes.axvline if vertical else axes.axhline
+    draw(value, color="#555555", linestyle=(0, (4, 3)), linewidth=0.6, zorder=1)
+
+
+def note(axes: Axes, text: str) -> None:
+    """Say why a panel is empty."""
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#555555")
+
+
+def wrap(text: str, width: int = 28) -> str:
+    return textwrap.fill(text, width)
+
+
+def direction(score: Score) -> str:
+    return f"\n({score.better} is better)" if score.better else ""
+
+
+def log_axis(axes: Axes, which: str) -> None:
+    """A logarithmic axis labelled in plain numbers. Call it once the data is drawn."""
+    axes.set(**{f"{which}scale": "log"})
+    axes.autoscale_view()
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    steps = (1,) if high / low > 150 else (1, 3) if high / low > 15 else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=steps if high / low > 5 else (1, 1.5, 2, 3, 5, 7)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+    axes.tick_params(axis=which, which="minor", length=0)  # type: ignore[arg-type]
+
+
+def fences(values: np.ndarray) -> tuple[float, float]:
+    """Tukey's far fences: what lies beyond them would flatten the rest of a panel."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0, 1.0
+    first, third = np.quantile(finite, [0.25, 0.75], method="nearest")
+    if first == third or finite.size < 4:
+        return float(finite.min()), float(finite.max())
+    return float(first - 3 * (third - first)), float(third + 3 * (third - first))
+
+
+def save(plate: Plate, folder: Path) -> None:
+    with atomic_path(folder / f"{plate.name}.png") as temporary:
+        plate.figure.savefig(temporary, format="png", dpi=300)
+    # The layout is half of the drawing time, and the first has settled it.
+    plate.figure.set_layout_engine("none")
+    with atomic_path(folder / f"{plate.name}.pdf") as temporary:
+        plate.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})

@@ -1,0 +1,118 @@
+"""One self-contained HTML page of a run's figures and tables."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from PIL import Image
+
+from rhf._files import atomic_path
+from workflow.reporting import catalogue, claims, targets
+from workflow.reporting.run import SCENARIO, Run, Scenario
+from workflow.reporting.tables import Row
+
+_DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations")
+
+
+def write_report(
+    run: Run, tables: dict[str, pd.DataFrame], captions: dict[str, str], figures: Path, path: Path
+) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "with_error": with_error}
+    rows = {name: _records(table) for name, table in tables.items()}
+    by_scenario: dict[tuple[Any, ...], list[Row]] = {}
+    for name in ("summary", "differences", "losses", "calibration"):
+        for row in rows[name]:
+            by_scenario.setdefault((name, *_key(row)), []).append(row)
+    scenarios = {_key(scenario.key): scenario for scenario in run.scenarios}
+
+    def rows_of(table: str, scenario: Scenario, **wanted: str) -> list[Row]:
+        found = by_scenario.get((table, *_key(scenario.key)), [])
+        return [row for row in found if wanted.items() <= row.items()]
+
+    page = environment.get_template("report.html.jinja").render(
+        run=run,
+        title=run.provenance.get("name"),
+        tables=rows,
+        rows_of=rows_of,
+        scenario_of=lambda row: scenarios[_key(row)],
+        label=lambda name: run.labels.get(name, name),
+        score_labels={score.name: score.label for score in run.scores},
+        sources={scenario.simulation: scenario.source for scenario in run.scenarios},
+        figures={
+            name: {"caption": caption, **_embedded(figures / f"{name}.png")}
+            for name, caption in captions.items()
+        },
+        provenance=list(
+            _flatten({k: v for k, v in run.provenance.items() if k not in _DESCRIBED_ELSEWHERE})
+        ),
+        protocols=catalogue.PROTOCOLS,
+        verdicts=claims.VERDICTS,
+        claim_level=f"{claims.LEVEL:.0%}",
+        targets=targets.TARGETS,
+    )
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """Three significant digits, or `decimals` places; a dash for what is undefined."""
+    if value is None or math.isnan(value):
+        return "\N{EN DASH}"
+    if math.isinf(value):
+        text = "∞" if value > 0 else "-∞"
+    elif abs(value) >= 1e5 or (decimals is None and abs(value) < 100):
+        text = f"{value:#.3g}" if value else "0"
+    else:
+        text = f"{value:.{decimals or 0}f}"
+    return text.replace("-", "\N{MINUS SIGN}").rstrip(".")
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """A value and its standard error in brackets, rounded to the error's second digit."""
+    if error is None or not 1e-12 < error < math.inf:
+        return number(value)
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
+    return f"{number(value, decimals)} ({number(error, decimals)})"
+
+
+def _key(row: Row) -> tuple[Any, ...]:
+    return tuple(row[column] for column in SCENARIO)
+
+
+def _records(table: pd.DataFrame) -> list[Row]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _embedded(path: Path) -> dict[str, Any]:
+    """At screen resolution and in a palette, a figure takes a fifth of the space."""
+    with Image.open(path) as image:
+        size = (image.width * 2 // 3, image.height * 2 // 3)
+        small = image.convert("RGB").resize(size, Image.Resampling.BOX)
+    buffer = io.BytesIO()
+    small.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "PNG")
+    return {"data": base64.b64encode(buffer.getvalue()).decode(), "width": size[0] * 2 // 3}
+
+
+def _flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in mapping.items():
+        if isinstance(value, dict) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield (
+                prefix + key,
+                ", ".join(map(str, value)) if isinstance(value, list) else str(value),
+            )
