@@ -9,7 +9,7 @@ from rhf.errors import DataError, DataWarning, ModelFileError
 if TYPE_CHECKING:
     from rhf import evaluation, plots
     from rhf.data.folds import SubjectKFold
-    from rhf.data.reading import read_records
+    from rhf.data.reading import read_records, read_table
     from rhf.data.timeline import build_timeline
     from rhf.forest.estimator import RandomHazardForest
     from rhf.forest.loading import load
@@ -26,6 +26,7 @@ _HOMES = {
     "hazard_paths": "rhf.paths",
     "load": "rhf.forest.loading",
     "read_records": "rhf.data.reading",
+    "read_table": "rhf.data.reading",
     "variable_priority": "rhf.forest.priority",
 }
 
@@ -44,6 +45,7 @@ __all__ = [
     "load",
     "plots",
     "read_records",
+    "read_table",
     "variable_priority",
 ]
 

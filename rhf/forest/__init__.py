@@ -1,0 +1,1 @@
+"""The forest: binning, splitting, growing, leaves, prediction; estimators and storage."""

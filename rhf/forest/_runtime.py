@@ -1,0 +1,58 @@
+"""Threads, progress bars and the compilation cache."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """scikit-learn's convention: None is one thread, -1 every usable core, -2 all but one."""
+    if n_jobs is None or n_jobs > 0:
+        return n_jobs or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) + 1 + n_jobs)
+
+
+def run_all(
+    task: Callable[[Item], Result], items: Sequence[Item], threads: int, label: str | None = None
+) -> list[Result]:
+    """Results in order. With a label, a terminal shows a progress bar."""
+    if threads == 1 or len(items) < 2:
+        return list(_with_bar(map(task, items), len(items), label))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(_with_bar(pool.map(task, items), len(items), label))
+    finally:
+        pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the queue
+
+
+def _with_bar(results: Iterator[Result], total: int, label: str | None) -> Iterable[Result]:
+    if label is None:
+        return results
+    from tqdm import tqdm
+
+    return tqdm(results, label, total, leave=False, disable=None, delay=0.3, unit="")
+
+
+def slices(total: int, size: int) -> list[slice]:
+    return [slice(first, min(first + size, total)) for first in range(0, total, size)]
+
+
+def drop_stale_cache(module_file: str, *callees: str) -> None:
+    """Forget a module's compiled kernels if a sibling module that they call is newer.
+
+    numba checks only the caller's own file, so after an update of a checkout it would go on
+    running the old callee.
+    """
+    module = Path(module_file)
+    with suppress(OSError):
+        changed = max(module.with_name(name).stat().st_mtime for name in callees)
+        for index in module.parent.glob(f"__pycache__/{module.stem}.*.nbi"):
+            if index.stat().st_mtime < changed:
+                index.unlink()

@@ -1,0 +1,105 @@
+"""Grow the trees of a forest on threads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rhf.errors import DataError
+from rhf.forest._runtime import run_all, slices
+from rhf.forest.ensemble import Ensemble
+from rhf.forest.growing import grow_tree
+from rhf.forest.leaves import LeafRule
+from rhf.forest.sampling import draw_subjects
+from rhf.forest.training_set import TrainingSet
+from rhf.forest.trees import Trees
+
+MAX_LEAF_CELLS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The settings of tree growth, resolved to numbers."""
+
+    max_splits: int
+    n_features: int
+    n_cuts: int
+    feature_weight: np.ndarray
+
+
+@dataclass(frozen=True)
+class Subsampling:
+    """Each tree draws ``size`` of the subjects that have a positive weight."""
+
+    weight: np.ndarray
+    size: int
+    replace: bool
+
+    def draw(self, state: np.ndarray, data: TrainingSet) -> np.ndarray:
+        """How often each subject is drawn. A subsample without an event is drawn again."""
+        while True:
+            drawn = draw_subjects(state, self.weight, self.size, self.replace)
+            if drawn[data.event_subject].any():
+                return drawn
+
+
+def grow_ensemble(
+    data: TrainingSet,
+    growth: Growth,
+    subsampling: Subsampling | np.ndarray,
+    rule: LeafRule,
+    seeds: np.ndarray,
+    threads: int,
+    label: str | None = None,
+) -> Ensemble:
+    """One tree per seed, each on its own subsample or all on the given one."""
+    n_trees, n_cells = len(seeds), len(data.cell_ends)
+    # Each leaf needs an event, which bounds the size whatever was asked for.
+    max_splits = min(growth.max_splits, len(data.events) - 1)
+    if n_trees * (max_splits + 1) * max(n_cells, 16) > MAX_LEAF_CELLS:
+        raise DataError(
+            f"{n_trees:,} trees of {max_splits:,} splits on {n_cells:,} grid cells exceed the "
+            f"limit of {MAX_LEAF_CELLS:,} leaf hazards. Use fewer trees, splits or cells."
+        )
+    trees = Trees.empty(n_trees, max_splits)
+    events = np.zeros((n_trees, max_splits + 1, n_cells))
+    exposure = np.zeros(events.shape)
+    table = np.empty((n_trees, max_splits + 2, n_cells))
+    n_subjects = len(subsampling.weight if isinstance(subsampling, Subsampling) else subsampling)
+    in_bag = np.zeros((n_trees, -(-n_subjects // 8)), dtype=np.uint8)
+
+    def grow(batch: slice) -> None:
+        for t in range(batch.start, batch.stop):
+            state = seeds[t : t + 1].copy()
+            drawn = subsampling
+            if isinstance(drawn, Subsampling):
+                drawn = drawn.draw(state, data)
+            in_bag[t] = np.packbits(drawn)
+            trees.n_splits[t] = grow_tree(
+                data,
+                drawn,
+                growth.feature_weight,
+                growth.n_features,
+                growth.n_cuts,
+                state,
+                trees.splits[t],
+                trees.gain[t],
+                trees.goes_right[t],
+                events[t],
+                exposure[t],
+            )
+        rule.hazards(events[batch], exposure[batch], table[batch])
+
+    run_all(grow, slices(n_trees, 1 if len(data.start) > 200_000 else 5), threads, label)
+    ensemble = Ensemble(
+        data.cell_ends, trees, events, exposure, _by_subject(in_bag, n_subjects), rule
+    )
+    ensemble.__dict__["table"] = table  # filled on the threads; spare the cached property
+    return ensemble
+
+
+def _by_subject(by_tree: np.ndarray, n_subjects: int) -> np.ndarray:
+    """Repack trees x subjects bits from eight subjects to eight trees a byte."""
+    packed = np.zeros((-(-len(by_tree) // 8), n_subjects), dtype=np.uint8)
+    for t, bits in enumerate(by_tree):
+        packed[t // 8] |= np.unpackbits(bits, count=n_subjects) << (t % 8)
+    return packed

@@ -1,0 +1,192 @@
+"""Checks of what an estimator is given: its settings, and X, y and weights together."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rhf.data.columns import Columns, as_columns, listed, plain
+from rhf.data.covariates import MAX_COLUMNS
+from rhf.data.grid import MAX_CELLS, checked_grid, event_grid
+from rhf.data.records import Records, as_records
+from rhf.errors import DataError, DataWarning
+from rhf.paths import check_same_rows
+
+MAX_TREES = 100_000
+MAX_SPLITS = 10_000
+MAX_RECORDS = 2**31 - 1
+DEFAULT_MIN_EVENTS = 10
+DEFAULT_MAX_CELLS = 50
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        raise DataError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def real_number(name: str, value: Any, positive: bool = False) -> float:
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not 0 <= number < math.inf or (positive and number == 0):
+        bound = "above zero" if positive else "of at least zero"
+        raise DataError(f"{name} must be a finite number {bound}, not {value!r}.")
+    return number
+
+
+def one_of(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
+    if not any(isinstance(value, type(c) | np.generic) and value == c for c in choices):
+        raise DataError(f"{name} must be one of {listed(choices)}, not {value!r}.")
+    return plain(value)
+
+
+def count_or_share(name: str, value: Any, total: int, rounding: Any) -> int:
+    """An integer is a count; a float in (0, 1] is a share of ``total``."""
+    if isinstance(value, Integral):
+        return whole_number(name, value, 1, total)
+    if not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise DataError(f"{name} must be a count or a share above 0 and up to 1, not {value!r}.")
+    return max(1, int(rounding(round(float(value) * total, 9))))
+
+
+def feature_count(max_features: Any, n_columns: int) -> int:
+    """``mtry``. Roots and shares round up, as in the paper."""
+    if max_features is None:
+        return n_columns
+    if isinstance(max_features, str):
+        rule = one_of("max_features", max_features, ("sqrt", "log2"))
+        return max(1, math.ceil((math.sqrt if rule == "sqrt" else math.log2)(n_columns)))
+    return count_or_share("max_features", max_features, n_columns, math.ceil)
+
+
+def tree_seeds(random_state: Any, n_trees: int) -> np.ndarray:
+    """One seed per tree. A forest's first trees do not depend on how many follow."""
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        random_state = int.from_bytes(random_state.bytes(16), "little")
+    elif random_state is not None:
+        random_state = whole_number("random_state", random_state, 0, 2**128)
+    return np.random.SeedSequence(random_state).generate_state(n_trees, np.uint64)
+
+
+def paired(X: Any, y: Any, need_event: bool) -> tuple[Columns, Records]:
+    """X and y as one table, matched row by row."""
+    records = as_records(y, need_event=need_event)
+    table = as_columns(X)
+    check_same_rows(table.n_rows, records)
+    if isinstance(X, pd.DataFrame) and isinstance(y, pd.DataFrame) and not X.index.equals(y.index):
+        comparable = X.index.dtype == y.index.dtype and X.index.is_unique
+        if comparable and X.index.isin(y.index).all():
+            warnings.warn(
+                "X and y have the same index labels in different orders. Rows are matched by "
+                "position; pass X.loc[y.index] to match them by label.",
+                DataWarning,
+                stacklevel=4,
+            )
+    return table, records
+
+
+def training_table(X: Any, y: Any) -> tuple[Columns, Records]:
+    """``paired``, with the checks that only fitting needs."""
+    table, records = paired(X, y, need_event=True)
+    if not 1 <= table.n_columns <= MAX_COLUMNS:
+        raise DataError(
+            f"X has {table.n_columns:,} covariates; a forest needs from 1 to {MAX_COLUMNS:,}."
+        )
+    if len(records) > MAX_RECORDS:
+        raise DataError(f"There are {len(records):,} records; the limit is {MAX_RECORDS:,}.")
+    if not records.event.any():
+        raise DataError(
+            f"None of the {records.n_subjects:,} subjects has an event, so no hazard can be "
+            "estimated. Check the event column, and --event-value if it is used."
+        )
+    outcome = [] if isinstance(y, Records) else as_columns(y, "y").names or []
+    for name in set(outcome) & set(table.names or []):
+        role = name.strip().lower()
+        if role in ("id", "stop", "tstop", "event", "status") or len(outcome) == 2:
+            raise DataError(
+                f"X holds the column {name!r} of y, from which the forest could read the "
+                "outcome. Drop it: X = table.drop(columns=y.columns)."
+            )
+    return table, records
+
+
+def subject_weights(sample_weight: Any, records: Records) -> np.ndarray:
+    """One weight per subject from one per row, scaled so that the positive ones average one."""
+    if sample_weight is None:
+        return np.ones(records.n_subjects)
+    by_row = _weights("sample_weight", sample_weight, records.n_rows, "row of X")[records.rows]
+    weight = by_row[records.offsets[:-1]]
+    differs = by_row != weight[records.subject]
+    if differs.any():
+        r = int(differs.argmax())
+        raise DataError(
+            f"Subject {plain(records.ids[records.subject[r]])!r}, row {records.rows[r] + 1}: "
+            "sample_weight changes within the subject. Give all their rows one weight."
+        )
+    if not weight.any():
+        raise DataError("sample_weight is zero for every subject.")
+    weight = weight / weight.max()
+    return weight / weight[weight > 0].mean()
+
+
+def feature_weights(weights: Any, table: Columns) -> np.ndarray:
+    """One sampling weight per covariate. A mapping leaves the others at one."""
+    if isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
+        weights = weights.to_dict()
+    if weights is None or isinstance(weights, Mapping):
+        given = dict(weights or {})
+        by_place = dict(
+            zip(column_places("feature_weights", given, table), given.values(), strict=True)
+        )
+        weights = [by_place.get(j, 1.0) for j in range(table.n_columns)]
+    return _weights("feature_weights", weights, table.n_columns, "column of X")
+
+
+def _weights(name: str, values: Any, length: int, unit: str) -> np.ndarray:
+    try:
+        weights = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must hold numbers.") from None
+    if weights.shape != (length,):
+        raise DataError(f"{name} needs one value per {unit} ({length:,}), not {weights.size:,}.")
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        raise DataError(
+            f"{name} must be finite and not negative, but value {bad.argmax() + 1} is "
+            f"{weights[bad][0]}."
+        )
+    if not weights.any():
+        raise DataError(f"{name} is zero throughout.")
+    return weights
+
+
+def column_places(name: str, columns: Any, table: Columns) -> list[int]:
+    """The positions of columns that are given by name, by position or by a boolean mask."""
+    wanted = [] if columns is None else [columns] if isinstance(columns, str) else list(columns)
+    if len(wanted) == table.n_columns and all(isinstance(c, bool | np.bool_) for c in wanted):
+        return np.flatnonzero(wanted).tolist()
+    places: dict[Any, int] = {label: j for j, label in enumerate(table.names or [])}
+    places.update({j: j for j in range(table.n_columns)})
+    if unknown := [c for c in wanted if c not in places or isinstance(c, bool)]:
+        raise DataError(f"{name} names {listed(unknown)}, but X has no such column.")
+    return [places[column] for column in wanted]
+
+
+def time_grid(setting: Any, records: Records, weight: np.ndarray) -> np.ndarray:
+    """The grid from None (the default), a largest number of cells, or the cells' right ends."""
+    event_times = records.stop[records.event][weight[records.subject[records.event]] > 0]
+    if not len(event_times):
+        raise DataError("Every subject with an event has a sample_weight of zero.")
+    if setting is not None and np.ndim(setting) > 0:
+        return checked_grid(setting)
+    cells = DEFAULT_MAX_CELLS if setting is None else setting
+    return event_grid(
+        event_times, DEFAULT_MIN_EVENTS, whole_number("time_grid", cells, 1, MAX_CELLS)
+    )

@@ -1,0 +1,113 @@
+"""The forest's partitions as flat arrays, and the routing of records to leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from rhf.forest.binning import MISSING, N_BINS
+
+
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """Splits in the order in which they were made, so the first ``s`` are the tree of size ``s``.
+
+    A tree starts as leaf 0. Split ``s`` of tree ``t`` is ``leaf, feature, cut = splits[t, s]``:
+    records of that leaf whose bin has ``goes_right[t, s, bin]`` move to the new leaf ``s + 1``,
+    and the rest keep their number. ``cut`` is the last numeric bin on the left, or -1 for a
+    split by categories. Only the first ``n_splits[t]`` splits exist.
+    """
+
+    n_splits: np.ndarray
+    splits: np.ndarray
+    gain: np.ndarray
+    goes_right: np.ndarray
+
+    @classmethod
+    def empty(cls, n_trees: int, max_splits: int) -> "Trees":
+        return cls(
+            np.zeros(n_trees, dtype=np.int32),
+            np.zeros((n_trees, max_splits, 3), dtype=np.int32),
+            np.zeros((n_trees, max_splits)),
+            np.zeros((n_trees, max_splits, N_BINS), dtype=np.uint8),
+        )
+
+    def __len__(self) -> int:
+        return len(self.n_splits)
+
+    def __getitem__(self, trees: slice) -> "Trees":
+        return Trees(
+            self.n_splits[trees], self.splits[trees], self.gain[trees], self.goes_right[trees]
+        )
+
+    @property
+    def max_splits(self) -> int:
+        return self.splits.shape[1]
+
+    def truncate(self, size: int) -> "Trees":
+        arrays = (a[:, :size].copy() for a in (self.splits, self.gain, self.goes_right))
+        return Trees(np.minimum(self.n_splits, size), *arrays)
+
+    def leaves(self, bins: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The leaf of ``bins[:, rows]`` in each tree, trees x rows. Pass a few thousand rows."""
+        leaves = np.empty((len(self), len(rows)), dtype=np.uint16)
+        _route(bins, rows, self.n_splits, self.splits, self.goes_right, leaves)
+        return leaves
+
+    def merge_leaves(self, totals: np.ndarray, size: int) -> np.ndarray:
+        """Totals by leaf (trees x leaves x cells) for the trees cut back to ``size`` splits."""
+        return _merge(totals, self.splits, size)
+
+
+@njit(cache=True, nogil=True)
+def _route(
+    bins: np.ndarray,
+    rows: np.ndarray,
+    n_splits: np.ndarray,
+    splits: np.ndarray,
+    goes_right: np.ndarray,
+    leaves: np.ndarray,
+) -> None:
+    """Replay every split on every row.
+
+    That is more comparisons than a walk down the tree, but they have no branches and run 16 or
+    more at a time.
+    """
+    n = len(rows)
+    block = np.empty((len(bins), n), np.uint8)
+    for j in range(len(bins)):
+        for i in range(n):
+            block[j, i] = bins[j, np.uint64(rows[i])]
+    for t in range(len(n_splits)):
+        leaf = leaves[t]
+        for i in range(n):
+            leaf[i] = 0
+        for s in range(n_splits[t]):
+            parent, child = np.uint16(splits[t, s, 0]), np.uint16(s + 1)
+            feature, cut = np.uint64(splits[t, s, 1]), splits[t, s, 2]
+            if cut < 0:
+                for i in range(n):
+                    moves = (leaf[i] == parent) & (goes_right[t, s, block[feature, i]] != 0)
+                    leaf[i] = child if moves else leaf[i]
+                continue
+            # Adding one wraps the missing bin round to zero, which is on the left.
+            shift = np.uint8(1 - goes_right[t, s, MISSING])
+            limit = np.uint8(cut + shift)
+            step = np.uint16(child - parent)
+            for i in range(n):
+                moves = (leaf[i] == parent) & (np.uint8(block[feature, i] + shift) > limit)
+                leaf[i] += step * moves
+
+
+@njit(cache=True, nogil=True)
+def _merge(totals: np.ndarray, splits: np.ndarray, size: int) -> np.ndarray:
+    n_trees, n_leaves, n_cells = totals.shape
+    merged = np.zeros((n_trees, size + 1, n_cells))
+    home = np.empty(n_leaves, np.int64)
+    for t in range(n_trees):
+        for leaf in range(n_leaves):
+            home[leaf] = leaf if leaf <= size else home[splits[t, leaf - 1, 0]]
+            source, target = totals[t, leaf], merged[t, home[leaf]]
+            for k in range(n_cells):
+                target[k] += source[k]
+    return merged
