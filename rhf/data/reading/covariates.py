@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rhf.data.covariates import MAX_LEVELS
 from rhf.data.outcome import ALIASES
 from rhf.data.reading.cells import Column, Table, listing, matches
 from rhf.data.reading.dates import is_dates
@@ -20,6 +21,7 @@ from rhf.errors import DataError, DataWarning
 # What row names are called after a round trip through R's read.csv or pandas' reset_index.
 _ROW_NAMES = ("index", "level_0", "rownames", "row.names", "rowname")
 _ROW_NAMES_OR_COVARIATES = ("x", "x.1", "v1", "row")
+_MANY_LEVELS = 20
 
 # The levels of each of a model's covariates, or None for a numeric one.
 Types = Mapping[str, Sequence[Any] | None]
@@ -64,7 +66,11 @@ def _warn(message: str) -> None:
 
 
 def read_new_covariates(
-    table: Table, names: Sequence[str], selection: Selection, missing: Collection[str]
+    table: Table,
+    names: Sequence[str],
+    selection: Selection,
+    missing: Collection[str],
+    n_subjects: int,
 ) -> dict[str, Any]:
     """Type each column by its content, and leave out those that cannot be meant as covariates."""
     read: dict[str, Any] = {}
@@ -72,7 +78,7 @@ def read_new_covariates(
         column = table.column(name)
         chosen = name in selection.covariates
         if name in selection.categorical:
-            read[name] = to_categories(column, missing)
+            read[name] = _within_limits(column, to_categories(column, missing))
         elif is_unnamed(name) and not chosen:
             if not is_empty(column):
                 _warn(
@@ -89,14 +95,31 @@ def read_new_covariates(
             if not chosen and _numbers_the_rows(name, values):
                 _warn(f"{name!r} numbers the rows and was left out. To use it, rename it.")
                 continue
-            read[name] = values
+            read[name] = _within_limits(column, values)
             if not chosen:
-                _warn_of_doubtful(column, values)
+                _warn_of_doubtful(column, values, n_subjects)
     if not read:
         raise DataError(
             f"{table.name} has no covariates. It needs a column besides id, start, stop and event."
         )
     return read
+
+
+def _within_limits(column: Column, values: np.ndarray | pd.Categorical) -> Any:
+    """The forest checks the same, but it knows neither the file's lines nor the options."""
+    if isinstance(values, pd.Categorical):
+        if len(values.categories) > MAX_LEVELS:
+            raise DataError(
+                f"{column.table.name}: {column.name!r} has {len(values.categories):,} levels, and "
+                f"the limit is {MAX_LEVELS:,}. Group the levels, or give --ignore {column.name!r}."
+            )
+    elif (infinite := np.isinf(values)).any():
+        row = int(infinite.argmax())
+        raise DataError(
+            f"{column.table.place(row)}: {column.name!r} is infinite. Correct it, or give "
+            f"--missing={values[row]} to read it as missing."
+        )
+    return values
 
 
 def _stray_remedy(name: str) -> str:
@@ -116,7 +139,7 @@ def _numbers_the_rows(name: str, values: np.ndarray | pd.Categorical) -> bool:
     return fold(name) in _ROW_NAMES or bool(values.min() in (0, 1) and np.ptp(values) < len(values))
 
 
-def _warn_of_doubtful(column: Column, values: np.ndarray | pd.Categorical) -> None:
+def _warn_of_doubtful(column: Column, values: np.ndarray | pd.Categorical, n_subjects: int) -> None:
     name = column.name
     for role, aliases in ALIASES.items():
         if fold(name) in aliases:
@@ -124,7 +147,14 @@ def _warn_of_doubtful(column: Column, values: np.ndarray | pd.Categorical) -> No
                 f"{name!r} is used as a covariate, since another column is the {role}. If it "
                 "tells the outcome, leave it out with --ignore."
             )
-    if isinstance(values, np.ndarray) and (padded := matches(column.texts, LEADING_ZERO)).any():
+    if isinstance(values, pd.Categorical):
+        levels = len(values.categories)
+        if levels > _MANY_LEVELS and 2 * levels > n_subjects:
+            _warn(
+                f"{name!r} is used as a category with {levels:,} levels for {n_subjects:,} "
+                f"subjects. If it is a name or a note, give --ignore {name!r}."
+            )
+    elif (padded := matches(column.texts, LEADING_ZERO)).any():
         _warn(
             f"{name!r} was read as numbers, although {column.first(padded)[1]!r} has a leading "
             f"zero. If these are codes, give --categorical {name!r}."
@@ -150,7 +180,8 @@ def read_model_covariates(
     for label, levels in types.items():
         column = table.column(names[label])
         if levels is None:
-            read[label] = to_numbers(logical_as_numbers(column), remedy, missing)
+            numbers = to_numbers(logical_as_numbers(column), remedy, missing)
+            read[label] = _within_limits(column, numbers)
         else:
             read[label] = to_categories(column, missing, known=list(levels))
     return read

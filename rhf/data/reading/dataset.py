@@ -66,7 +66,7 @@ def read_training_data(
     records = _check(table, y, layout, need_event)
     kept = y if keep_y else None
     del y
-    covariates = read_new_covariates(table, names, selection, layout.missing)
+    covariates = read_new_covariates(table, names, selection, layout.missing, records.n_subjects)
     X = pd.DataFrame(covariates, copy=False)
     return Dataset(X, records, kept, _read_weights(table, layout, records), layout)
 

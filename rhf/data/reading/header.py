@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from rhf.data.covariates import MAX_COLUMNS
 from rhf.data.reading.cells import clean_text, listing
 from rhf.errors import DataError
 
-MAX_COLUMNS = 20_000
 SEARCHED_ROWS = 100
 
 _NUMERAL = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)

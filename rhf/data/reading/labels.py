@@ -125,7 +125,7 @@ def to_ids(column: Column) -> np.ndarray:
     if (column.codes < 0).any():
         raise DataError(
             f"{column.table.place(int(column.codes.argmin()))}: the id in {column.name!r} is "
-            "missing. Give every row its subject's id, or delete the row."
+            "missing. Give every record its subject's id, and delete any line of units or notes."
         )
     texts = column.texts.to_pylist()
     whole = matches(column.texts, _WHOLE)

@@ -85,7 +85,7 @@ def parse_texts(column: Column) -> np.ndarray:
     point_failures, comma_failures = np.isnan(by_point).sum(), np.isnan(by_comma).sum()
     if point_failures != comma_failures:
         return by_point if point_failures < comma_failures else by_comma
-    differs = np.abs(by_point - by_comma, where=np.isfinite(by_point), out=np.zeros(len(texts))) > 0
+    differs = (by_point < by_comma) | (by_point > by_comma)
     if not differs.any():
         return by_point
     if flags(pc.match_substring(texts, ","))[differs].any():

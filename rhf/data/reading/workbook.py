@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -103,14 +104,16 @@ class WorkbookTable(Table):
     def column(self, name: str) -> Column:
         position = self.names.index(name)
         cells = [row[position] for row in self._rows]
-        kinds = {type(cell) for cell in cells}
+        kinds = Counter(map(type, cells))
+        n_dates = kinds[datetime] + kinds[date]
         values: np.ndarray | None = None
         stored: tuple[type, ...] = ()
-        # Cells that mix numbers with text may be codes, so they are judged as a CSV file's are.
-        if kinds & {datetime, date}:
+        # Excel turns a typed 1.5 into the first of May, so dates among numbers are strays. Whole
+        # numbers may be codes or long ids, so they are spelled out and judged as in a CSV file.
+        if n_dates > 9 * (kinds[int] + kinds[float]):
             stored = (datetime, date)
             values = np.array([c if type(c) in stored else None for c in cells], dtype=TIME_TYPE)
-        elif float in kinds:
+        elif kinds[float] or n_dates:
             stored = (int, float)
             values = np.array([c if type(c) in stored else None for c in cells], dtype=float)
         texts = [None if c is None or type(c) in stored else spell(c) for c in cells]
