@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rhf.data.records import Records, as_records
+from rhf.data.records import Records
 from rhf.evaluation._calibration import Calibration, CalibrationTally
 from rhf.evaluation._follow_up import Tally, sweep, window_ends
 from rhf.evaluation._grid_auc import CumulativeTally, why_no_grid_auc
 from rhf.evaluation._incident_auc import IncidentTally
 from rhf.evaluation._landmark import LandmarkScores, choose_landmarks, score_landmarks
+from rhf.evaluation._model import resolve
 from rhf.evaluation._risk import RiskTally, mean_with_interval
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap, Estimate
 from rhf.paths import hazard_paths
@@ -84,13 +85,10 @@ def evaluate(
     `times` are the right ends of the curves' windows. The other arguments are those of
     `landmark_scores` and `calibration`. Every subject counts once, whatever its training weight.
     """
-    records = as_records(y)
+    model, X, records, trained_on = resolve(model, X, y)
     ends = window_ends(records, times)
     landmarks, horizon = choose_landmarks(records, landmarks, horizon)
     bootstrap = Bootstrap(records.n_subjects, n_bootstrap, confidence, random_state)
-    while hasattr(model, "steps"):  # A Pipeline: its forest knows the data as transformed.
-        X, model = model[:-1].transform(X) if len(model.steps) > 1 else X, model[-1]
-    trained_on = hasattr(model, "is_training_data") and bool(model.is_training_data(X, records))
     oob = trained_on if oob is None else bool(oob)
     paths = hazard_paths(model, X, records, oob=oob, breaks=breaks)
 

@@ -36,7 +36,8 @@ def checked(hazard: np.ndarray, record: np.ndarray, records: Records) -> np.ndar
         subject = records.ids[records.subject[record[bad[0]]]]
         raise DataError(
             f"The model gives subject {subject} a hazard of {hazard[bad[0]]}. "
-            "Only finite hazards of zero or more can be scored."
+            "Only finite hazards of zero or more can be scored. Out of bag, nan means that every "
+            "tree saw the subject: grow more trees, or lower max_samples."
         )
     return hazard
 

@@ -1,0 +1,19 @@
+"""Plots of a forest's tuning, scores, priorities and predictions.
+
+Each function returns a matplotlib `Figure` and leaves pyplot alone. Save it with `savefig`, or
+pass `ax` to draw on axes of your own.
+"""
+
+from rhf.plots._priority import plot_priority, plot_priority_lines
+from rhf.plots._scores import plot_auc, plot_brier, plot_calibration, plot_tuning
+from rhf.plots._trajectories import plot_trajectories
+
+__all__ = [
+    "plot_auc",
+    "plot_brier",
+    "plot_calibration",
+    "plot_priority",
+    "plot_priority_lines",
+    "plot_trajectories",
+    "plot_tuning",
+]
