@@ -30,6 +30,6 @@ def pooled_hazard(train: Cohort, grid: np.ndarray) -> np.ndarray:
     return np.divide(events, exposure, out=np.zeros(len(grid)), where=exposure > 0)
 
 
-def grid_pairs(test: Cohort, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every subject at every grid time, in the order of a subjects x grid array."""
-    return np.repeat(np.arange(test.n_subjects), len(grid)), np.tile(grid, test.n_subjects)
+def grid_records(test: Cohort, grid: np.ndarray) -> np.ndarray:
+    """The record in force for every subject at every grid time."""
+    return test.active(np.arange(test.n_subjects)[:, None], grid)

@@ -1,13 +1,27 @@
-"""Check a method's settings against its defaults. Standard library only, for quick dry runs."""
+"""Errors in setting a method up. Standard library only, for quick dry runs."""
 
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
+from math import inf
 from typing import Any
+
+_BENCHMARK_EXTRA = {"lifelines", "pycox", "sksurv", "torch", "torchtuples"}
 
 
 class MethodError(ValueError):
     """A method cannot be found, loaded or configured. The message names the remedy."""
+
+
+def missing_dependency(name: str, error: ModuleNotFoundError) -> MethodError:
+    """The error to show for a failed import, with the command that mends it."""
+    package = (error.name or "").partition(".")[0]
+    if not package or package in ("competitors", "rhf"):
+        return MethodError(f"{name} cannot be imported: {error}.")
+    target = "'random-hazard-forests[benchmark]'" if package in _BENCHMARK_EXTRA else package
+    return MethodError(
+        f"{name} needs {package}, which is not installed. Install it with: pip install {target}"
+    )
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
@@ -41,16 +55,26 @@ def _like(default: Any, value: Any, what: str) -> Any:
             number = None
         if isinstance(number, bool) or not isinstance(number, int | float):
             raise MethodError(f"{what} must be a number, not {value!r}.")
-        whole = isinstance(default, int) and float(number).is_integer()
-        return int(number) if whole else number
+        if isinstance(default, float):
+            return float(number)
+        return int(number) if float(number).is_integer() else number
     return value
 
 
-def require_positive(method: str, settings: Mapping[str, Any], *counts: str) -> None:
-    """Refuse counts that compiled code would misread."""
-    for key in counts:
-        if not isinstance(settings[key], int) or settings[key] < 1:
-            raise MethodError(
-                f"The setting {key!r} of {method} must be a whole number of at least 1, "
-                f"not {settings[key]!r}."
-            )
+def require(method: str, settings: Mapping[str, Any], **limits: Any) -> None:
+    """Check settings against a least value, a (least, most) pair, or a list of choices.
+
+    An integer limit asks for a whole number.
+    """
+    for key, limit in limits.items():
+        value = settings[key]
+        if isinstance(limit, list):
+            valid, wanted = value in limit, " or ".join(map(repr, limit))
+        else:
+            least, most = limit if isinstance(limit, tuple) else (limit, inf)
+            whole = isinstance(least, int)
+            valid = isinstance(value, int if whole else int | float) and least <= value <= most
+            wanted = "a whole number " if whole else "a number "
+            wanted += f"of at least {least}" if most == inf else f"from {least} to {most}"
+        if not valid:
+            raise MethodError(f"The setting {key!r} of {method} must be {wanted}, not {value!r}.")

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from competitors._settings import MethodError, resolve
+from competitors._settings import MethodError, missing_dependency, resolve
 
 __all__ = ["Cohort", "Method", "MethodError", "NotApplicable"]
 
@@ -108,10 +108,15 @@ class Method(ABC):
     def __init__(
         self, settings: Mapping[str, Any] | None = None, seed: int = 0, threads: int = 1
     ) -> None:
-        self.settings = resolve(self.label or type(self).__name__, self.defaults, settings or {})
+        name = self.label or type(self).__name__
+        self.settings = resolve(name, self.defaults, settings or {})
         # 31 bits suit every generator that a method may seed, R's included.
         self.seed = int(seed) % (2**31 - 1)
         self.threads = int(threads)
+        try:
+            self.validate()
+        except ModuleNotFoundError as error:
+            raise missing_dependency(name, error) from error
 
     def __init_subclass__(cls) -> None:
         # `breaks` defaults to the grid, so remember it for methods that have no use for it.
@@ -124,6 +129,9 @@ class Method(ABC):
                 fit(self, train, self.grid)
 
             cls.fit = fit_and_keep_grid  # type: ignore[method-assign]
+
+    def validate(self) -> None:  # noqa: B027
+        """Raise `MethodError` for an unusable setting or a missing program, before any fit."""
 
     @abstractmethod
     def fit(self, train: Cohort, grid: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from competitors._settings import MethodError, resolve, suggest
+from competitors._settings import MethodError, missing_dependency, resolve, suggest
 
 if TYPE_CHECKING:
     from competitors.contract import Method
@@ -30,7 +30,6 @@ Paths = Iterable[str | Path]
 _HOME = Path(__file__).resolve().parent
 _NOT_METHODS = {"check", "command", "contract", "registry"}
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
-_BENCHMARK_EXTRA = {"lifelines", "pycox", "sksurv", "torch", "torchtuples"}
 
 
 def available(paths: Paths = ()) -> dict[str, Path]:
@@ -111,17 +110,6 @@ def load(name: str, paths: Paths = ()) -> type[Method]:
         lacking = " and ".join(sorted(method.__abstractmethods__))
         raise MethodError(f"{method.__name__} in {file} must define {lacking}.")
     return method
-
-
-def missing_dependency(name: str, error: ModuleNotFoundError) -> MethodError:
-    """The error to show for a failed import, with the command that mends it."""
-    package = (error.name or "").partition(".")[0]
-    if not package or package in ("competitors", "rhf"):
-        return MethodError(f"{name} cannot be imported: {error}.")
-    target = "'random-hazard-forests[benchmark]'" if package in _BENCHMARK_EXTRA else package
-    return MethodError(
-        f"{name} needs {package}, which is not installed. Install it with: pip install {target}"
-    )
 
 
 def _files_in(folder: Path) -> list[Path]:
