@@ -1,0 +1,110 @@
+"""Treatment intervals, and their status at the start of each record."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rhf.data.timeline.clock import ROUNDING, Clock
+from rhf.data.timeline.intervals import Intervals, starts_run
+from rhf.data.timeline.kernels import count_until, time_covered
+from rhf.data.timeline.options import TREATMENT_SUMMARIES, Options, Window, windows_of
+from rhf.data.timeline.sources import Source
+from rhf.data.timeline.subjects import Subjects
+from rhf.data.timeline.values import as_labels
+from rhf.errors import DataError
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """The disjoint episodes of one treatment, sorted by subject, then time."""
+
+    name: str
+    windows: list[Window]
+    clock: Clock
+    subject: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+
+    def of(self, batch: range) -> "Treatment":
+        rows = slice(*np.searchsorted(self.subject, [batch.start, batch.stop]))
+        return replace(
+            self, subject=self.subject[rows], start=self.start[rows], stop=self.stop[rows]
+        )
+
+    def changes(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        yield self.subject, self.start
+        yield self.subject, self.stop
+        for window in self.windows:
+            yield self.subject, self.clock.add(self.stop, window.length)
+
+    def columns(self, records: Intervals) -> Iterator[tuple[str, np.ndarray]]:
+        now = records.start
+        begun = count_until(self.subject, self.start, records.subject, now)
+        ended = count_until(self.subject, self.stop, records.subject, now)
+        yield self.name, (begun > ended).astype(np.int8)
+        for window in self.windows:
+            expiry = self.clock.add(self.stop, window.length)
+            gone = count_until(self.subject, expiry, records.subject, now + ROUNDING * np.abs(now))
+            if window.summary == "max":
+                yield window.column, (begun > gone).astype(np.int8)
+                continue
+            since = self.clock.add(now, -window.length)
+            covered = time_covered(self.start, self.stop, gone, begun, since, now)
+            whole = window.length if window.summary == "mean" else self.clock.ticks_per_unit
+            yield window.column, covered / whole
+
+
+def read_treatments(options: Options, subjects: Subjects, audit: Counter[str]) -> list[Treatment]:
+    if options.treatments is None:
+        return []
+    source = Source(options.treatments, "treatments", options)
+    table = source.whole()
+    id, name, start, stop = (
+        source.find(table, option)
+        for option in ("id", "treatment", "treatment_start", "treatment_stop")
+    )
+    audit["treatments"] = len(table)
+    subject = subjects.locate(table[id])
+    audit["treatments_of_unknown_subjects"] = int((subject == subjects.UNKNOWN).sum())
+    audit["treatments_of_dropped_subjects"] = int((subject == subjects.DROPPED).sum())
+    episodes = pd.DataFrame(
+        {
+            "name": as_labels(table[name]),
+            "subject": subject,
+            "start": subjects.ticks(table[start], subject, source),
+            "stop": subjects.ticks(table[stop], subject, source),
+        }
+    )
+    found = sorted(episodes["name"].dropna().unique())
+    names = found if options.treatment_names is None else options.treatment_names
+    episodes = episodes[subject >= 0].fillna({"stop": np.inf})
+    backwards = episodes[episodes["stop"] < episodes["start"]]
+    if len(backwards):
+        raise DataError(
+            f"{source}: {len(backwards)} interval(s) stop before they start, first for subject "
+            f"{subjects.ids[backwards['subject'].iloc[0]]}. Correct or remove them."
+        )
+    complete = episodes.dropna()
+    audit["treatments_incomplete"] = len(episodes) - len(complete)
+    chosen = complete[complete["name"].isin(names)]
+    audit["treatments_not_selected"] = len(complete) - len(chosen)
+    in_time = chosen[chosen["start"] < subjects.exit[chosen["subject"].to_numpy()]]
+    audit["treatments_at_or_after_exit"] = len(chosen) - len(in_time)
+    audit["treatments_kept"] = len(in_time)
+    return [
+        _merged(name, in_time[in_time["name"] == name], options, subjects.clock) for name in names
+    ]
+
+
+def _merged(name: str, episodes: pd.DataFrame, options: Options, clock: Clock) -> Treatment:
+    episodes = episodes.sort_values(["subject", "start", "stop"])
+    subject, start = episodes["subject"].to_numpy(copy=True), episodes["start"].to_numpy()
+    reach = episodes.groupby("subject")["stop"].cummax().to_numpy()
+    new = starts_run(subject) | (start > np.roll(reach, 1))
+    # Time on treatment changes at every instant, so only a step can carry it.
+    allowed = TREATMENT_SUMMARIES if options.step is not None else ("max",)
+    windows = windows_of(name, options, clock, allowed)
+    return Treatment(name, windows, clock, subject[new], start[new], reach[np.roll(new, -1)])
