@@ -1,0 +1,1 @@
+"""The MIMIC-IV study of section 6: from the database's own files to hourly records."""
