@@ -40,19 +40,14 @@ def contests(run: Run, study: Study) -> list[Contest]:
                 for name in run.methods_of(scenarios)
                 if name not in UNRANKED
                 and any(one.has(score.name, name) for one in scenarios)
-                and not any(
-                    name in one.methods and one.count("not_applicable", name) for one in scenarios
-                )
+                and not any(one.count("not_applicable", name) for one in scenarios)
             ]
             if score.better is None or len(methods) < 2:
                 continue
             losses = np.vstack([_losses(one, score, methods) for one in scenarios])
             losses = losses[~np.isnan(losses).any(axis=1)]
             if len(losses):
-                failed = [
-                    sum(one.count("failed", name) for one in scenarios if name in one.methods)
-                    for name in methods
-                ]
+                failed = [sum(one.count("failed", name) for one in scenarios) for name in methods]
                 ranking = rank_methods(losses, ALPHA)
                 simulation = scenarios[0].key["simulation"]
                 found.append(Contest(study, source, simulation, score, methods, failed, ranking))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,9 +14,11 @@ from PIL import Image
 
 from rhf._files import atomic_path
 from workflow.reporting import catalogue, claims, targets
+from workflow.reporting.figures.style import DPI
 from workflow.reporting.run import SCENARIO, Run, Scenario
 from workflow.reporting.tables import Row
 
+_PIXELS_PER_INCH = 140  # makes the figures' 7-point type as large as the tables'
 _DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations")
 
 
@@ -85,7 +86,7 @@ def with_error(value: float | None, error: float | None) -> str:
     """A value and its standard error in brackets, rounded to the error's second digit."""
     if error is None or not 1e-12 < error < math.inf:
         return number(value)
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 6)
+    decimals = max(1 - math.floor(math.log10(error)), 0) if error > 1e-6 else None
     return f"{number(value, decimals)} ({number(error, decimals)})"
 
 
@@ -98,13 +99,9 @@ def _records(table: pd.DataFrame) -> list[Row]:
 
 
 def _embedded(path: Path) -> dict[str, Any]:
-    """At screen resolution and in a palette, a figure takes a fifth of the space."""
     with Image.open(path) as image:
-        size = (image.width * 2 // 3, image.height * 2 // 3)
-        small = image.convert("RGB").resize(size, Image.Resampling.BOX)
-    buffer = io.BytesIO()
-    small.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "PNG")
-    return {"data": base64.b64encode(buffer.getvalue()).decode(), "width": size[0] * 2 // 3}
+        width = round(image.width * _PIXELS_PER_INCH / DPI)
+    return {"data": base64.b64encode(path.read_bytes()).decode(), "width": width}
 
 
 def _flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

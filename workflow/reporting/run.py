@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -61,6 +62,10 @@ class Scenario:
         wide = self.rows.drop(columns=SCENARIO).pivot(index=_UNIT, columns="method")
         return {column: wide[column] for column in wide.columns.unique(0)}
 
+    @cached_property
+    def _counts(self) -> Counter[tuple[str, str]]:
+        return Counter(zip(self.rows["status"], self.rows["method"], strict=True))
+
     def matrix(self, column: str) -> pd.DataFrame:
         """Replicates (and folds) by methods."""
         return self._wide[column]
@@ -75,7 +80,7 @@ class Scenario:
         return not np.isnan(self.values(column, method)).all()
 
     def count(self, status: str, method: str) -> int:
-        return int((self._wide["status"][method] == status).sum())
+        return self._counts[status, method]
 
     def mean(self, column: str, method: str) -> Estimate:
         return mean_estimate(self.values(column, method), self.folds)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from workflow.reporting.catalogue import REFERENCES, Score
+from workflow.reporting.catalogue import Score
 from workflow.reporting.figures import style
 from workflow.reporting.run import Run, Scenario, Study
 from workflow.reporting.tables import competitors, median
@@ -38,7 +40,9 @@ def boxplots(run: Run, study: Study) -> style.Plate | None:
         label = f"log₁₀ {score.label}" if score.log_scale else score.label
         row[0].set_ylabel(style.wrap(label) + style.direction(score))
     for axes, source in zip(grid[0], sources, strict=True):
-        axes.set_title(style.wrap(source, 22))
+        axes.set_title(style.wrap(source, round(11 * width)))
+    if len(sources) == len(study.scenarios):
+        _name_boxes(grid, study, [run.labels[name] for name in methods])
     handles: list[Artist] = [Patch(fc=colours[name], ec=style.INK, lw=0.4) for name in methods]
     handles += [Line2D([], [], color=colours[name], ls=_LINES[name]) for name in references]
     style.legend(figure, handles, [run.labels[name] for name in methods + references])
@@ -68,8 +72,22 @@ def limits(groups: list[np.ndarray], score: Score, protocol: str) -> tuple[float
     if not finite.size:
         return 0.0, 1.0
     # Only a loss can explode, and its good end is what the reader came to see.
-    high = style.fences(finite)[1] if score.better == "lower" else np.inf
-    return float(finite.min()), float(min(high, finite.max()))
+    return finite.min(), style.ceiling(finite) if score.better == "lower" else finite.max()
+
+
+def _places(boxes: int) -> tuple[float, np.ndarray]:
+    """The spacing of the boxes of a group, and their offsets from its centre."""
+    step = 0.88 / max(boxes, 3)
+    return step, (np.arange(boxes) - (boxes - 1) / 2) * step
+
+
+def _name_boxes(grid: np.ndarray, study: Study, labels: list[str]) -> None:
+    """With one record count there is room to name the methods, so colour is not the only cue."""
+    for column, scenario in zip(grid.T, study.scenarios, strict=True):
+        column[0].set_title(f"{column[0].get_title()}\nR = {scenario.records}")
+        for axes in column[:-1]:
+            axes.set_xticks([])
+        column[-1].set_xticks(_places(len(labels))[1], labels, rotation=90, size=5.5)
 
 
 def _panel(
@@ -86,7 +104,8 @@ def _panel(
         for name in methods + references
     }
     low, high = limits(list(values.values()), score, scenarios[0].protocol)
-    step = 0.88 / max(len(methods), 3)
+    step, offsets = _places(len(methods))
+    absences = {}
     jitter = np.random.default_rng(0)
     bodies, fills, whiskers, medians, points = [], [], [], [], []
     for (group, name), raw in values.items():
@@ -96,8 +115,8 @@ def _panel(
                 ends = [group - 0.47, group + 0.47]
                 axes.plot(ends, [level] * 2, color=colours[name], ls=_LINES[name], zorder=1.5)
             continue
-        x = group + (methods.index(name) - (len(methods) - 1) / 2) * step
-        _mark_missing(axes, x, scenarios[group], name)
+        x = group + offsets[methods.index(name)]
+        absences[x] = _absence(scenarios[group], name)
         if not raw.size:
             continue
         (box,) = boxplot_stats(np.clip(raw, low, high))
@@ -115,17 +134,7 @@ def _panel(
     axes.add_collection(LineCollection(whiskers, color=style.INK, lw=0.4, zorder=3))
     axes.add_collection(LineCollection(medians, color=style.INK, lw=0.6, zorder=4))
     for spread, raw, colour in points:
-        # Many points would hide a box, and a box would hide a few.
-        few = raw.size < 10
-        look = {"ls": "", "mfc": colour, "mec": style.INK, "zorder": 5 if few else 2}
-        sides = {"o": (low <= raw) & (raw <= high), "^": raw > high, "v": raw < low}
-        for marker, chosen in sides.items():
-            if chosen.any():
-                size = 2.8 if marker != "o" else 2.2 if few else 1.4
-                shown = np.clip(raw[chosen], low, high)
-                axes.plot(
-                    spread[chosen], shown, marker=marker, ms=size, mew=0.2 if few else 0.08, **look
-                )  # type: ignore[arg-type]
+        _points(axes, spread, raw, (low, high), colour)
     if score.reference is not None:
         style.reference_line(axes, displayed(np.array([score.reference]), score)[0])
     for edge in range(1, len(scenarios)):
@@ -137,15 +146,34 @@ def _panel(
     axes.margins(y=0.06)
     axes.grid(axis="y")
     axes.set_axisbelow(True)
+    _mark_absences(axes, absences)
 
 
-def _mark_missing(axes: Axes, x: float, scenario: Scenario, method: str) -> None:
-    if method not in scenario.methods or method in REFERENCES:
-        return
-    failed, refused = (scenario.count(status, method) for status in ("failed", "not_applicable"))
-    if failed or refused:
-        text = f"{failed} failed" if failed else "not applicable"
+def _points(
+    axes: Axes, x: np.ndarray, values: np.ndarray, span: tuple[float, float], colour: str
+) -> None:
+    shown = np.clip(values, *span)
+    for marker, chosen in (("o", values == shown), ("^", values > shown), ("v", values < shown)):
+        if chosen.any():
+            # Many points would hide a box, and a box would hide a few.
+            in_front = values.size < 10 or marker != "o"
+            size, edge, layer = (2.4, 0.2, 5) if in_front else (1.4, 0.08, 2)
+            look: dict[str, Any] = {"mfc": colour, "mec": style.INK, "ms": size, "mew": edge}
+            axes.plot(x[chosen], shown[chosen], marker, zorder=layer, **look)
+
+
+def _absence(scenario: Scenario, method: str) -> str:
+    if failed := scenario.count("failed", method):
+        return f"{failed} failed"
+    return "n/a" if scenario.count("not_applicable", method) else ""
+
+
+def _mark_absences(axes: Axes, absences: dict[float, str]) -> None:
+    """Write them in a strip of their own under the boxes."""
+    if any(absences.values()):
+        bottom, top = axes.get_ylim()
+        strip = 0.025 * max(map(len, absences.values()))
+        axes.set_ylim(bottom - strip * (top - bottom), top)
         place = axes.get_xaxis_transform()
-        axes.text(
-            x, 0.02, text, transform=place, rotation=90, ha="center", va="bottom", size=5, zorder=6
-        )
+        for x, text in absences.items():
+            axes.text(x, 0.02, text, transform=place, rotation=90, ha="center", va="bottom", size=5)

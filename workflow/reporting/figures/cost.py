@@ -33,9 +33,14 @@ def cost(run: Run, study: Study) -> style.Plate | None:
         if not shown.any():
             style.note(axes, "No finite scores")
             continue
+        clipped = score.better == "lower" and not score.log_scale
+        top = style.ceiling(values[shown]) if clipped else np.inf
         for name, x, y, kept in zip(methods, seconds, values, shown, strict=True):
             look = {"color": colours[name], "marker": markers[name], "mec": style.INK}
-            axes.plot(x[kept], y[kept], markersize=4.5, **look)
+            axes.plot(x[kept], np.minimum(y[kept], top), markersize=4.5, **look)
+            for point in zip(x[kept & (y > top)], y[kept & (y > top)], strict=True):
+                text = f"↑ {point[1]:.3g}"
+                axes.annotate(text, (point[0], top), (4, -2), textcoords="offset points", size=5.5)
         axes.set(xlabel="CPU seconds", ylabel=style.wrap(score.label) + style.direction(score))
         axes.margins(0.08)
         style.log_axis(axes, "x")

@@ -48,13 +48,11 @@ def _diagram(axes: Axes, run: Run, contest: Contest) -> None:
         if depths:
             axes.plot([rank, rank], [row, max(depths)], color="#999999", linewidth=0.4)
         axes.plot(rank, row, "o", mfc=colours[contest.methods[index]], mec=style.INK, ms=4.5)
-        side = 1 if rank < 0.8 * count else -1
         axes.annotate(
             f"{rank:.2f}",
             (rank, row),
-            (5 * side, 0),
+            (4, 0),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
             va="center",
             size=5.5,
             zorder=1,
@@ -63,7 +61,7 @@ def _diagram(axes: Axes, run: Run, contest: Contest) -> None:
         axes.plot([first - 0.04, last + 0.04], [depth] * 2, color=style.INK, linewidth=1.6)
     axes.set_yticks(range(count), [run.labels[contest.methods[index]] for index in order])
     axes.set_xticks(range(1, count + 1, 1 + count // 13))
-    axes.set(xlim=(0.7, count + 0.3), ylim=(count + 0.4 * len(bars) - 0.1, -0.7))
+    axes.set(xlim=(0.7, 0.2 + 1.12 * count), ylim=(count + 0.4 * len(bars) - 0.1, -0.7))
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     p_value = "p < 0.001" if ranking.p_value < 0.001 else f"p = {ranking.p_value:.3f}"

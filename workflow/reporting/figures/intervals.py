@@ -33,24 +33,24 @@ class _Point:
 
 
 def differences(run: Run, study: Study) -> style.Plate | None:
-    """Every other method minus the forest, or minus the first method in a run without one."""
+    """The forest, or the first method of a run without one, minus every other method."""
     scores, methods = run.scores_of(study.scenarios), run.methods_of(study.scenarios)
     if not scores or len(methods) < 2:
         return None
     forest = next((name for name in FORESTS if name in methods), methods[0])
     others = [name for name in methods if name != forest]
     colours = style.colours(run)
-    title = f"{study.title}: each method minus {run.labels[forest]}"
+    title = f"{study.title}: {run.labels[forest]} minus each method"
     figure, grid = _grid(run, len(study.scenarios), len(scores), others, title)
     for row, scenario in zip(grid, study.scenarios, strict=True):
-        row[0].set_ylabel(style.wrap(scenario.title, 22), fontweight="bold")
+        row[0].set_ylabel(style.wrap(scenario.title, 22))
         for axes, score in zip(row, scores, strict=True):
-            estimates = [scenario.difference(score.name, name, forest) for name in others]
+            estimates = [scenario.difference(score.name, forest, name) for name in others]
             points = [
                 _Point(index, colours[name], estimate.value, *estimate.interval())
                 for index, (name, estimate) in enumerate(zip(others, estimates, strict=True))
             ]
-            _draw(axes, points, 0.0, clip=score.better == "lower")
+            _draw(axes, points, 0.0, clip=min(score.sign, 0))
             _mark_missing(axes, scenario, others)
     for axes, score in zip(grid[0], scores, strict=True):
         axes.set_title(style.wrap(score.label, 20) + style.direction(score), size=7)
@@ -82,7 +82,7 @@ def calibration(run: Run, study: Study) -> style.Plate | None:
     title = f"{study.title}: observed over expected events"
     figure, grid = _grid(run, rows, -(-len(found) // rows), methods, title)
     for axes, (scenario, points) in zip(grid.flat, found.items(), strict=False):
-        _draw(axes, points, 1.0, clip=True)
+        _draw(axes, points, 1.0, clip=1)
         _mark_missing(axes, scenario, methods)
         axes.set_title(style.wrap(scenario.title, 20), size=7)
     for axes in grid.flat[len(found) :]:
@@ -113,7 +113,7 @@ def protocols(run: Run, study: Study) -> style.Plate | None:
     title = f"Scores with and without lookahead, n = {study.n}"
     figure, grid = _grid(run, len(pairs), len(columns), methods, title)
     for row, pair in zip(grid, pairs, strict=True):
-        row[0].set_ylabel(f"{style.wrap(pair[0].source, 22)}\nR = {pair[0].records}", weight="bold")
+        row[0].set_ylabel(f"{style.wrap(pair[0].source, 22)}\nR = {pair[0].records}")
         for axes, scores in zip(row, columns, strict=True):
             points = []
             for index, name in enumerate(methods):
@@ -122,9 +122,9 @@ def protocols(run: Run, study: Study) -> style.Plate | None:
                     for one, score in zip(pair, scores, strict=True)
                 ]
                 points.append(_Point(index, colours[name], ends[0], hollow=True))
-                points.append(_Point(index, colours[name], ends[1], *sorted(ends)))
+                points.append(_Point(index, colours[name], ends[1], min(ends), max(ends)))
             score = scores[1]
-            _draw(axes, points, score.reference, score.better == "lower", score.log_scale)
+            _draw(axes, points, score.reference, max(-score.sign, 0), score.log_scale)
     for axes, (paper, prospective) in zip(grid[0], columns, strict=True):
         label = paper.label if paper == prospective else f"◇ {paper.label}\n● {prospective.label}"
         axes.set_title(label + style.direction(prospective), size=7)
@@ -175,9 +175,9 @@ def _grid(
 
 
 def _draw(
-    axes: Axes, points: list[_Point], reference: float | None, clip: bool, log: bool = False
+    axes: Axes, points: list[_Point], reference: float | None, clip: int, log: bool = False
 ) -> None:
-    """Points with their bars; with `clip`, those far from the rest stop at the edge."""
+    """Points with their bars; far outliers above (`clip` 1) or below (-1) stop at the edge."""
     points = [point for point in points if not np.isnan(point.value)]
     marks = np.array([(point.value, point.lower, point.upper) for point in points]).reshape(-1, 3)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -185,7 +185,7 @@ def _draw(
     near = np.isfinite(scaled[:, 0])
     if clip:
         first, last = style.fences(scaled[:, 0])
-        near &= (first - (last - first) <= scaled[:, 0]) & (scaled[:, 0] <= last)
+        near &= scaled[:, 0] <= last if clip > 0 else scaled[:, 0] >= first
     span = marks[near][np.isfinite(scaled[near])]
     if reference is not None:
         style.reference_line(axes, reference, vertical=True)

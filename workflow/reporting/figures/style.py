@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from PIL import Image
 
 from rhf._files import atomic_path
 from workflow.reporting.catalogue import Score
 from workflow.reporting.run import Run
 
 INK = "#222222"
+DPI = 300
 PAGE_WIDTH = 7.2  # inches: both columns of a journal's page
 RC: dict[Any, Any] = {
     "font.size": 7,
@@ -29,7 +32,7 @@ RC: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "figure.titlesize": 9,
+    "figure.titlesize": 9.5,
     "grid.color": "#E6E6E6",
     "grid.linewidth": 0.4,
     "legend.frameon": False,
@@ -83,8 +86,8 @@ def panels(
 ) -> tuple[Figure, np.ndarray]:
     """A grid whose panels get at least `width` by `height` inches, labels included."""
     total = max(columns * width, PAGE_WIDTH if columns > 2 else 1.2 + 2.9 * columns)
-    figure = Figure(figsize=(total, rows * height + 0.8), layout="constrained")
-    figure.suptitle(title, fontweight="bold")
+    figure = Figure(figsize=(total, rows * height + 0.8), dpi=DPI, layout="constrained")
+    figure.suptitle(title)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -152,10 +155,34 @@ def fences(values: np.ndarray) -> tuple[float, float]:
     return float(first - 3 * (third - first)), float(third + 3 * (third - first))
 
 
+def ceiling(values: np.ndarray) -> float:
+    """Where to clip a loss: a little above the last value inside the upper fence."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 1.0
+    last = finite[finite <= fences(finite)[1]].max()
+    return float(min(finite.max(), last + 0.1 * (last - finite.min())))
+
+
 def save(plate: Plate, folder: Path) -> None:
+    canvas = FigureCanvasAgg(plate.figure)
+    canvas.draw()
     with atomic_path(folder / f"{plate.name}.png") as temporary:
-        plate.figure.savefig(temporary, format="png", dpi=300)
+        _in_palette(np.asarray(canvas.buffer_rgba())).save(temporary, "PNG", dpi=(DPI, DPI))
     # The layout is half of the drawing time, and the first has settled it.
     plate.figure.set_layout_engine("none")
     with atomic_path(folder / f"{plate.name}.pdf") as temporary:
         plate.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
+
+
+def _in_palette(pixels: np.ndarray) -> Image.Image:
+    """The picture in 256 colours, which takes a third of the space."""
+    image = Image.fromarray(pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    # Pillow gives an entry the mean of its pixels. The commonest keeps white and the fills exact.
+    sample, entries = pixels[::3, ::3].reshape(-1, 4), np.asarray(image)[::3, ::3].ravel()
+    _, first, counts = np.unique(sample.view(np.uint32), return_index=True, return_counts=True)
+    palette = np.array(image.getpalette(), dtype=np.uint8).reshape(-1, 3)
+    for pixel in first[np.argsort(counts, kind="stable")]:
+        palette[entries[pixel]] = sample[pixel, :3]
+    image.putpalette(palette.tobytes())
+    return image
