@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from rhf._version import __version__
+from rhf.cli._progress import erase_line
 from rhf.errors import DataError, DataWarning, ModelFileError
 
 __all__ = ["main"]
@@ -34,6 +35,7 @@ def _one_line(message: object) -> str:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    erase_line()
     click.echo(f"Warning: {_one_line(message)}", err=True)
 
 
@@ -70,7 +72,8 @@ def _plain_messages() -> Iterator[None]:
             "Out of memory. Use fewer records or covariates, or give the data as Parquet."
         ) from None
     except KeyboardInterrupt:
-        click.echo("\nInterrupted.", err=True)
+        erase_line()
+        click.echo("Interrupted.", err=True)
         sys.exit(_EXIT_INTERRUPTED)
 
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+Settings = TypeVar("Settings")
 
 INPUT = click.Path(exists=True, dir_okay=False)
 SEED = click.IntRange(0, 2**32 - 1)
@@ -100,3 +102,45 @@ event_options = combine(
 )
 
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="No progress bar and no summary.")
+
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Threads. Results do not depend on them.  [default: all cores]",
+)
+
+score_options = combine(
+    click.option(
+        "--times",
+        type=Times(),
+        help="Ends of the windows of the curves, such as 1,2,5 or 0:48:6.  "
+        "[default: by the event times]",
+    ),
+    click.option(
+        "--landmarks",
+        type=Times(),
+        help="Times at which forecasts are made.  [default: five over the follow-up]",
+    ),
+    click.option(
+        "--horizon",
+        type=Number(positive=True),
+        help="How far ahead those forecasts look.  [default: a fifth of the follow-up]",
+    ),
+    click.option(
+        "--resamples",
+        type=click.IntRange(0, 10_000),
+        default=200,
+        metavar="N",
+        help="Bootstrap resamples of subjects, for the intervals.  [default: 200]",
+    ),
+    click.option(
+        "--seed", type=SEED, default=0, metavar="N", help="Seed of the resamples.  [default: 0]"
+    ),
+)
+
+
+def take(kind: type[Settings], options: dict[str, Any]) -> Settings:
+    """The dataclass ``kind``, from those of a command's options that are named like its fields."""
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: options[name] for name in names if name in options})

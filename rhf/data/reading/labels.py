@@ -150,7 +150,9 @@ def to_events(column: Column, event_values: Sequence[str] = ()) -> np.ndarray:
         numbers = parse_texts(logical_as_numbers(column, answers=True))
         if np.isnan(numbers).any():
             return to_text(column)
-        return column.spread(numbers, np.nan)
+        events = column.spread(numbers, np.nan)
+        is_whole = np.isin(events, np.arange(-128, 128)).all()
+        return events.astype(np.int8) if is_whole else events
     wanted = {meaning(value, _ANSWERS) for value in event_values}
     is_event = [meaning(text, _ANSWERS) in wanted for text in texts]
     return column.spread(np.array(is_event, dtype=float), np.nan)

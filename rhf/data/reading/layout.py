@@ -11,6 +11,7 @@ from rhf.data.reading.tables import no_such_column, require_column
 from rhf.errors import DataError
 
 ROLES = ("id", "start", "stop", "event")
+METADATA_KEY = "columns"  # where the metadata of a model file keeps the layout
 # The stop of plain right-censored data. Beside a start column it could be a duration instead.
 _FOLLOW_UP = "time"
 

@@ -1,0 +1,36 @@
+"""What a terminal shows while a command works. Files and pipes get none of it."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+
+def erase_line() -> None:
+    if sys.stderr.isatty():
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def status(text: str, quiet: bool) -> Iterator[None]:
+    """Name a step whose progress cannot be counted, until it ends."""
+    if quiet or not sys.stderr.isatty():
+        yield
+        return
+    # The cursor returns to the margin, so that a progress bar takes the text's place.
+    print(f"{text}...", end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        erase_line()
+
+
+def progress(items: Iterable[Item], total: int, label: str, quiet: bool) -> Iterable[Item]:
+    if quiet or not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    return tqdm(items, label, total, leave=False, delay=0.3, bar_format=layout)

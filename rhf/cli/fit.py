@@ -1,0 +1,279 @@
+"""``rhf fit``: grow a forest on a start-stop table and save it."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import rhf
+from rhf.cli._options import (
+    INPUT,
+    SEED,
+    Number,
+    Times,
+    combine,
+    event_options,
+    file_options,
+    quiet_option,
+    take,
+    threads_option,
+    time_options,
+)
+from rhf.cli._output import check_output
+from rhf.cli._progress import status
+from rhf.errors import DataError
+
+if TYPE_CHECKING:
+    from rhf.data.reading.dataset import Dataset
+    from rhf.forest.base import BaseForest
+
+# The option for each of the estimator's parameters. One that is not given keeps its default there.
+_FLAGS = {
+    "n_estimators": "--trees",
+    "random_state": "--seed",
+    "max_splits": "--max-splits",
+    "max_features": "--max-features",
+    "n_cuts": "--cuts",
+    "leaf_hazard": "--leaf-hazard",
+    "shrinkage": "--shrinkage",
+    "smoothing": "--smoothing",
+    "time_map": "--time-map",
+    "time_grid": "--time-grid",
+    "max_samples": "--max-samples",
+    "bootstrap": "--bootstrap",
+    "feature_weights": "--feature-weight",
+}
+_TIME_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
+_LISTED_COVARIATES = 80
+
+
+class _Amount(click.ParamType):
+    """A count, a share such as 0.5 if allowed, or one of some words."""
+
+    name = "amount"
+
+    def __init__(self, *words: str, share: bool = True) -> None:
+        self.words, self.share = words, share
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value in self.words:
+            return value
+        if re.fullmatch(r"0*[1-9][0-9]{0,9}", value):
+            return int(value)
+        if self.share and re.fullmatch(r"[0-9]*\.[0-9]+", value) and 0 < float(value) <= 1:
+            return float(value)
+        kinds = ["a count", *["a share such as 0.5"] * self.share, *map(repr, self.words)]
+        self.fail(f"{value!r} is not {' or '.join(kinds)}.", param, ctx)
+
+
+def _setting(parameter: str, kind: Any, metavar: str | None, text: str, **more: Any) -> Any:
+    return click.option(_FLAGS[parameter], parameter, type=kind, metavar=metavar, help=text, **more)
+
+
+_column_options = combine(
+    click.option(
+        "--time-unit",
+        type=click.Choice(_TIME_UNITS),
+        metavar="UNIT",
+        help="What dates are counted in: seconds, minutes, hours, days, weeks, months or years. "
+        "For numbers it is only a label.  [default: days]",
+    ),
+    click.option(
+        "--covariates",
+        multiple=True,
+        metavar="COLUMNS",
+        help="The covariates, parted by commas.  [default: all other columns]",
+    ),
+    click.option("--ignore", multiple=True, metavar="COLUMNS", help="Columns to leave out."),
+    click.option(
+        "--categorical", multiple=True, metavar="COLUMNS", help="Columns whose numbers are codes."
+    ),
+    click.option("--weight", metavar="COLUMN", help="Each subject's weight."),
+)
+
+_forest_options = combine(
+    click.option("--tuned", is_flag=True, help="Choose the forest's settings by out-of-bag risk."),
+    _setting("n_estimators", click.IntRange(1), "N", "Trees.  [default: 500]"),
+    _setting("random_state", SEED, "N", "Seed of all random draws.  [default: 0]"),
+    _setting("max_splits", click.IntRange(0), "N", "Most splits in a tree.  [default: 30]"),
+    _setting(
+        "max_features",
+        _Amount("sqrt", "log2", "all"),
+        "AMOUNT",
+        "Covariates tried per split: a count, a share, sqrt, log2 or all.  [default: sqrt]",
+    ),
+    _setting(
+        "n_cuts",
+        _Amount("all", share=False),
+        "N",
+        "Random cuts tried per covariate, or all.  [default: 10]",
+    ),
+    _setting(
+        "leaf_hazard",
+        click.Choice(["shrunk", "winsorized", "raw"]),
+        None,
+        "How leaves estimate the hazard.  [default: shrunk]",
+    ),
+    _setting("shrinkage", Number(positive=True), None, "Its strength, in events.  [default: 3]"),
+    _setting("smoothing", Number(), None, "Smoothing over time, in grid cells.  [default: 0]"),
+    _setting(
+        "time_map",
+        click.Choice(["linear", "pooled"]),
+        None,
+        "The scale on which splits measure exposure.  [default: linear]",
+    ),
+    _setting("time_grid", Times(), None, "Ends of the grid cells, such as 1,2,5 or 0:48:6."),
+    click.option(
+        "--max-cells",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Most cells of a grid chosen by the event times.  [default: 50]",
+    ),
+    _setting(
+        "max_samples",
+        _Amount(),
+        "AMOUNT",
+        "Subjects drawn per tree: a count or a share.  [default: 0.632]",
+    ),
+    _setting("bootstrap", None, None, "Draw them with replacement.", is_flag=True, default=None),
+    _setting(
+        "feature_weights",
+        None,
+        "COLUMN=WEIGHT",
+        "A covariate's relative chance of being tried, if not 1. Can be repeated.",
+        multiple=True,
+    ),
+)
+
+
+@click.command("fit", short_help="Fit a forest to a start-stop table.")
+@click.argument("data", type=INPUT)
+@click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
+@time_options
+@event_options
+@_column_options
+@_forest_options
+@file_options
+@threads_option
+@quiet_option
+def command(data: str, output: str, **options: Any) -> None:
+    """Fit a random hazard forest to DATA and save it.
+
+    DATA is a CSV, TSV, Parquet or xlsx file with one row per subject and interval (start, stop].
+    Every column but id, start, stop and event is a covariate, as known at the interval's start.
+    The model remembers the column options, so the other commands do not need them again.
+
+    \b
+    Examples:
+      rhf fit visits.csv -o model.rhf
+      rhf fit visits.parquet -o model.rhf --tuned
+      rhf fit pbc.csv -o model.rhf --id patient --event-value 2 --ignore futime
+      rhf fit stays.xlsx -o model.rhf --origin admitted --time-unit hours
+    """
+    if output == "-":
+        raise click.UsageError("A model cannot go to standard output. Give -o a file name.")
+    check_output(output, [data])
+    estimator, settings = _estimator(options)
+
+    from rhf.data.reading.cells import FileOptions
+    from rhf.data.reading.covariates import Selection
+    from rhf.data.reading.dataset import read_training_data
+    from rhf.data.reading.layout import METADATA_KEY, Layout
+
+    quiet = options["quiet"]
+    with status("Reading the data", quiet):
+        dataset = read_training_data(
+            data, take(Layout, options), take(Selection, options), take(FileOptions, options)
+        )
+    if weights := settings.get("feature_weights"):
+        settings["feature_weights"] = _by_covariate(weights, list(dataset.X.columns))
+    forest = estimator(**settings, n_jobs=options["threads"] or -1, verbose=not quiet)
+    try:
+        with status("Fitting", quiet):
+            forest.fit(dataset.X, dataset.records, sample_weight=dataset.weights)
+    except DataError as error:
+        grid = "--max-cells" if options["max_cells"] else _FLAGS["time_grid"]
+        flags = _FLAGS | {"time_grid": grid, "sample_weight": "--weight"}
+        raise DataError(re.sub(r"^\w+", lambda m: flags.get(m[0], m[0]), str(error))) from None
+    # How this run was watched and threaded is no property of the model.
+    forest.set_params(n_jobs=-1, verbose=False)
+    forest.save(output, metadata={METADATA_KEY: dataset.layout.to_json()})
+    if not quiet:
+        click.echo(_summary(forest, dataset, output))
+
+
+def _estimator(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The estimator's class, and those of its parameters that were given."""
+    given = {name: options[name] for name in _FLAGS if options[name] not in (None, ())}
+    if options["max_cells"] is not None:
+        if "time_grid" in given:
+            raise click.UsageError("Give --time-grid or --max-cells, not both.")
+        given["time_grid"] = options["max_cells"]
+    if "shrinkage" in given and given.get("leaf_hazard", "shrunk") != "shrunk":
+        raise click.UsageError("--shrinkage applies only to --leaf-hazard shrunk.")
+    if "feature_weights" in given:
+        given["feature_weights"] = dict(map(_named_weight, given["feature_weights"]))
+    estimator = rhf.TunedHazardForest if options["tuned"] else rhf.RandomHazardForest
+    if chosen := [_FLAGS[n] for n in given if n not in inspect.signature(estimator).parameters]:
+        raise click.UsageError(f"--tuned sets {', '.join(chosen)} itself. Give one or the other.")
+    return estimator, {name: None if value == "all" else value for name, value in given.items()}
+
+
+def _named_weight(text: str) -> tuple[str, float]:
+    name, _, weight = text.rpartition("=")
+    try:
+        if name:
+            return name, float(weight)
+    except ValueError:
+        pass
+    raise click.UsageError(f"--feature-weight takes COLUMN=WEIGHT, such as age=2, not {text!r}.")
+
+
+def _by_covariate(weights: dict[str, float], names: Sequence[str]) -> dict[str, float]:
+    from rhf.data.reading import find_column
+
+    return {find_column(names, name) or name: weight for name, weight in weights.items()}
+
+
+def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
+    """How the file was understood, so that a misreading shows at once."""
+    layout, records = data.layout, data.records
+    roles = ", ".join(f"{role} = {name}" for role, name in layout.roles().items())
+    if layout.event_value:
+        roles += f"; an event is {' or '.join(layout.event_value)}"
+    follow_up = f"{records.start.min():.6g} to {records.stop.max():.6g} {layout.time_unit or ''}"
+    numeric = [name for name in data.X.columns if name not in forest.categories_]
+    levels = [f"{name} ({len(found)})" for name, found in forest.categories_.items()]
+    facts = {
+        "Data": f"{len(records):,} records, {records.n_subjects:,} subjects, "
+        f"{forest.n_events_:,} events",
+        "Columns": roles,
+        "Time": follow_up.strip() + (f" since {layout.origin}" if layout.origin else ""),
+        "Numeric": _shortened(numeric),
+        "Categorical": _shortened(levels),
+        "Chosen": ", ".join(f"{k} = {v}" for k, v in getattr(forest, "best_params_", {}).items()),
+        "Forest": f"{forest.get_params()['n_estimators']:,} trees, "
+        f"{len(forest.time_grid_):,} grid cells",
+        "OOB risk": f"{forest.oob_risk_:.4f} per subject (lower is better)",
+        "Saved": output,
+    }
+    return "\n".join(
+        textwrap.fill(
+            text,
+            100,
+            initial_indent=f"{label:<13}",
+            subsequent_indent=" " * 13,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for label, text in facts.items()
+        if text
+    )
+
+
+def _shortened(names: Sequence[str]) -> str:
+    more = len(names) - _LISTED_COVARIATES
+    return ", ".join(names[:_LISTED_COVARIATES]) + (f" and {more:,} more" if more > 0 else "")
