@@ -1,0 +1,45 @@
+# The benchmark of Random Hazard Forests. docs/workflow.md lists the targets.
+
+import os
+import shlex
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+# The suite is not an installed package: it lies beside this file, in a checkout or in the wheel.
+ROOT = Path(workflow.basedir).resolve()
+sys.path.insert(0, str(ROOT))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
+# -P keeps the files of the working directory from hiding the suite's modules.
+PYTHON = f"{shlex.quote(sys.executable)} -P"
+
+from workflow.config import checked
+from workflow.errors import plain_errors
+from workflow.notice import notice
+from workflow.plan import Planner
+
+
+configfile: str(ROOT / "config" / "config.yaml")
+
+
+with plain_errors():
+    config.update(checked(config, workflow.config_settings.config))
+    PLANNER = Planner(config)
+
+
+rule all:
+    default_target: True
+    input:
+        "results/paper/report.html",
+
+
+include: "workflow/rules/benchmark.smk"
+include: "workflow/rules/publish.smk"
+
+
+onsuccess:
+    for name in PLANNER.runs:
+        print(notice(name), file=sys.stderr)

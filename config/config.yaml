@@ -1,0 +1,63 @@
+# The defaults. Change any of them with --configfile FILE or --config KEY=VALUE.
+# docs/workflow.md describes every key.
+
+seed: 1
+grid: {min_events: 50, max_cells: 100}  # supplement S1
+batch_size: 30  # fits per job
+
+method_settings: {}  # such as {rhf: {n_estimators: 100}}
+method_paths: []  # your own files, or folders of them
+simulation_paths: []
+score_paths: []
+
+# When set, these replace the key of the same name in every run below.
+methods: null
+simulations: null
+sample_sizes: null
+records: null
+replicates: null
+datasets: null
+
+# In a run, null stands for all that are found: for `methods`, all but those in `exclude`.
+paper:
+  simulations: [sim1, sim2, sim3]
+  sample_sizes: [2500, 500]
+  records: [10, 20, 40]
+  replicates: 100
+  methods: null
+  exclude: [cox_r, rhf_default, rhf_tuned]
+
+quick:  # also the size of the targets sim1, sim2, ...
+  simulations: [sim1, sim2, sim3]
+  sample_sizes: [2500, 500]
+  records: [10]
+  replicates: 3
+  methods: null
+  exclude: [cox_r, rhf_default, rhf_tuned]
+
+prospective:
+  simulations: null
+  paper_protocol: [sim1, sim2, sim3]  # also scored under the paper's protocol, for comparison
+  sample_sizes: [2500, 500]
+  records: [20]
+  replicates: 30
+  methods: null
+  exclude: [cox_r, rhf_raw]
+
+real:
+  datasets: null  # of SurvSet
+  files: {}  # such as {trial: trial.csv} or {trial: {path: trial.csv, event: died}}
+  folds: 5
+  replicates: 5  # repeats of the cross-validation
+  grid: {min_events: 10, max_cells: 50}  # some data sets have fewer than 100 events
+  methods: null
+  exclude: [cox_r, rhf_raw]
+
+publish: [paper, prospective, real]  # those of them that have been run
+
+verify:
+  replicates: 1
+  tolerance: 1.0e-6  # relative, for methods not named below
+  tolerances: {cox_tdc: 1.0e-4, cox_r: 1.0e-4, deepsurv: 0.02, loghaz_nn: 0.02}
+
+mimic_dir: null

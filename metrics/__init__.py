@@ -1,0 +1,1 @@
+"""The benchmark's scores, one file each, and their summaries."""

@@ -1,0 +1,221 @@
+"""From the config to runs and their batches. Imports no NumPy, so that a dry run is quick."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from competitors import registry
+from studies.survset import DATASETS
+from workflow import plugins
+from workflow.batch import KEY_COLUMNS, TRUE_HAZARD, Batch, Block, Scenario
+from workflow.config import unknown
+from workflow.errors import ConfigError
+from workflow.fingerprint import digest
+
+SECTIONS = ("paper", "quick", "prospective", "real")
+
+_PAPER_SIMULATIONS = ("sim1", "sim2", "sim3")
+_OVERRIDES = ("methods", "simulations", "sample_sizes", "records", "replicates", "datasets")
+# A simulation's name is also a target and a folder; a score's name is a column.
+_TAKEN_BY_TARGETS = {
+    *SECTIONS,
+    *("all", "collect", "mimic", "plan", "publish", "published", "redraw", "report", "score"),
+    "verify",
+}
+_TAKEN_BY_COLUMNS = {*KEY_COLUMNS, "seconds", "status", "error"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """A target's batches by output file, and the part of the config that made them."""
+
+    name: str
+    config: dict[str, Any]
+    batches: dict[str, Batch]
+
+    @property
+    def marker(self) -> str:
+        """A file whose name changes with the plan, so that the score table is then made anew."""
+        return f"results/{self.name}/batches/plan-{digest([self.config, list(self.batches)])}"
+
+
+class Planner:
+    """Checks the names in the config at once, and plans each run when it is first asked for."""
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
+        self.runs: dict[str, Run] = {}
+        self.method_files = registry.available(config["method_paths"])
+        self.simulations = plugins.find(
+            "simulations", config["simulation_paths"], "simulation_paths"
+        )
+        self.scores = plugins.find("metrics", config["score_paths"], "score_paths")
+        for found, taken in (
+            (self.simulations, _TAKEN_BY_TARGETS),
+            (self.scores, _TAKEN_BY_COLUMNS),
+        ):
+            for name in taken & set(found):
+                raise ConfigError(f"Rename {plugins.file_of(found[name])}: {name} is taken.")
+        for source in self.scores.values():
+            plugins.protocols_of(source)
+        self.names = [*SECTIONS, *self.simulations]
+        self._check_names()
+
+    def run(self, name: str) -> Run:
+        if name not in self.runs:
+            self.runs[name] = self._plan(name)
+        return self.runs[name]
+
+    def batch(self, run: str, method: str, name: str) -> Batch:
+        """The batch behind a file. A cluster's job plans anew, and asks for this alone."""
+        path = _path(run, method, name)
+        for owner in [*self.runs, run, "prospective"]:
+            if path in self.run(owner).batches:
+                return self.run(owner).batches[path]
+        raise ConfigError(f"The code or config changed after {path} was planned. Run again.")
+
+    def _check_names(self) -> None:
+        config = self.config
+        methods = [*self.method_files, TRUE_HAZARD]
+        known = {
+            "methods": (methods, "method"),
+            "exclude": (methods, "method"),
+            "simulations": (list(self.simulations), "simulation"),
+            "paper_protocol": (list(self.simulations), "simulation"),
+            "datasets": ([*DATASETS, *(config["real"]["files"] or {})], "data set"),
+        }
+        sections = {"": config} | {f"{name}.": config[name] for name in SECTIONS}
+        for (prefix, section), (key, (choices, what)) in product(sections.items(), known.items()):
+            for word in section.get(key) or ():
+                if word not in choices:
+                    raise unknown(prefix + key, word, choices, what)
+        for name, settings in (config["method_settings"] or {}).items():
+            if name not in self.method_files:
+                raise unknown("method_settings", name, self.method_files, "method")
+            try:
+                registry.check_settings(name, settings or {}, config["method_paths"])
+            except registry.MethodError as error:
+                raise ConfigError(f"Config key 'method_settings.{name}': {error}") from None
+        for name in config["verify"]["tolerances"]:
+            if name not in methods:
+                raise unknown("verify.tolerances", name, methods, "method")
+
+    def _settings(self, name: str) -> dict[str, Any]:
+        """The run's own section, under the overrides at the top of the config."""
+        config = self.config
+        section = {"grid": config["grid"], **config[name if name in SECTIONS else "quick"]}
+        section |= {
+            key: config[key] for key in _OVERRIDES if key in section and config[key] is not None
+        }
+        if name not in SECTIONS:
+            section["simulations"] = [name]
+        exclude = section.pop("exclude") or ()
+        everyone = [one for one in [*self.method_files, TRUE_HAZARD] if one not in exclude]
+        methods = section["methods"] or everyone
+        section["methods"] = [one for one in methods if (name, one) != ("real", TRUE_HAZARD)]
+        if name == "real" and section["datasets"] is None:
+            section["datasets"] = list(DATASETS)
+        if name == "real" and config["datasets"] is None:
+            section["datasets"] = list(
+                dict.fromkeys([*section["datasets"], *(section["files"] or {})])
+            )
+        if name != "real" and section["simulations"] is None:
+            section["simulations"] = list(self.simulations)
+        given = config["method_settings"] or {}
+        settings = {one: given[one] for one in section["methods"] if given.get(one)}
+        return {"seed": config["seed"], **section, "method_settings": settings}
+
+    def _scenarios(self, name: str, settings: dict[str, Any]) -> list[Scenario]:
+        if name == "real":
+            return [_dataset(one, settings) for one in settings["datasets"]]
+        simulations = settings["simulations"]
+        prospective = name not in ("paper", "quick", *_PAPER_SIMULATIONS)
+        pairs = [("prospective" if prospective else "paper", one) for one in simulations]
+        pairs += [
+            ("paper", one) for one in settings.get("paper_protocol") or () if one in simulations
+        ]
+        return [
+            Scenario(protocol, simulation, self.simulations[simulation], n, records)
+            for (protocol, simulation), n, records in product(
+                pairs, settings["sample_sizes"], settings["records"]
+            )
+        ]
+
+    def _plan(self, name: str) -> Run:
+        settings = self._settings(name)
+        scenarios = self._scenarios(name, settings)
+        if not scenarios or not settings["methods"]:
+            raise ConfigError(f"The config leaves {name!r} without any data or any method.")
+        groups = group(scenarios, settings["replicates"], self.config["batch_size"])
+        batches = {}
+        for method, blocks in product(settings["methods"], groups):
+            protocols = {block.scenario.protocol for block in blocks}
+            batch = Batch(
+                method,
+                self.own_path(method),
+                settings["method_settings"].get(method, {}),
+                settings["seed"],
+                settings["grid"],
+                self.scores_for(protocols),
+                blocks,
+            )
+            # The paper's run holds these very batches, so they are computed once for both.
+            folder = "paper" if (name, protocols) == ("prospective", {"paper"}) else name
+            batches[_path(folder, method, batch.name)] = batch
+        return Run(name, settings, batches)
+
+    def own_path(self, method: str) -> list[str]:
+        """Only the method's own file: another method's path must not concern its jobs."""
+        file = self.method_files.get(method)
+        return [str(file)] if file and file.parent != plugins.ROOT / "competitors" else []
+
+    def scores_for(self, protocols: set[str]) -> list[str]:
+        return [one for one in self.scores.values() if protocols & set(plugins.protocols_of(one))]
+
+
+def group(scenarios: list[Scenario], replicates: int, batch_size: int) -> list[list[Block]]:
+    """One method's jobs. A small run is one job, as a job takes seconds to import its libraries.
+
+    Otherwise a job holds one scenario, so that a scenario's batches are the same in any company.
+    """
+    whole = [Block(scenario, 1, replicates) for scenario in scenarios]
+    if sum(block.fits for block in whole) <= batch_size:
+        return [whole]
+    groups = []
+    for scenario in scenarios:
+        size = max(1, batch_size // scenario.folds)
+        # A remainder of less than half a batch joins the last one.
+        firsts = [1 + size * k for k in range(max(1, (replicates + size // 2) // size))]
+        lasts = [first - 1 for first in firsts[1:]] + [replicates]
+        groups += [[Block(scenario, *ends)] for ends in zip(firsts, lasts, strict=True)]
+    return groups
+
+
+def discard_damaged(paths: Iterable[str]) -> None:
+    """Batches are written atomically, but a copy or a full disk can still cut one short."""
+    for path in map(Path, paths):
+        try:
+            json.loads(path.read_bytes())
+        except FileNotFoundError:
+            pass
+        except ValueError:
+            path.unlink()
+
+
+def _path(run: str, method: str, name: str) -> str:
+    return f"results/{run}/batches/{method}/{name}.json"
+
+
+def _dataset(name: str, settings: dict[str, Any]) -> Scenario:
+    entry = (settings["files"] or {}).get(name)
+    if entry is None:
+        return Scenario("real", name, folds=settings["folds"])
+    reading = {"path": entry} if isinstance(entry, str) else dict(entry)
+    given = reading.pop("path")
+    path = Path(given).expanduser().resolve()
+    if not path.is_file():
+        raise ConfigError(f"Config key 'real.files.{name}': there is no file {given}.")
+    return Scenario("real", name, str(path), folds=settings["folds"], reading=reading)

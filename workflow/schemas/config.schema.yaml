@@ -1,0 +1,98 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: The benchmark's config
+
+$defs:
+  count: &count {type: integer, minimum: 1}
+  list: &list {type: [array, "null"], items: {type: string}, uniqueItems: true}
+  choice: &choice {<<: *list, minItems: 1}
+  strings: &strings {type: array, items: {type: string}}
+  tolerance: &tolerance {type: number, minimum: 0}
+  sample_sizes: &sample_sizes
+    {type: array, items: {type: integer, minimum: 20}, minItems: 1, uniqueItems: true}
+  records: &records {type: array, items: *count, minItems: 1, uniqueItems: true}
+  grid: &grid
+    type: object
+    additionalProperties: false
+    properties: {min_events: *count, max_cells: *count}
+  simulated_run: &simulated_run
+    type: object
+    additionalProperties: false
+    properties: &simulated_keys
+      simulations: *choice
+      sample_sizes: *sample_sizes
+      records: *records
+      replicates: *count
+      methods: *choice
+      exclude: *list
+
+type: object
+additionalProperties: false
+properties:
+  seed: {type: integer}
+  grid: *grid
+  batch_size: *count
+  method_settings:
+    type: [object, "null"]
+    additionalProperties: {type: [object, "null"]}
+  method_paths: *strings
+  simulation_paths: *strings
+  score_paths: *strings
+
+  methods: *choice
+  simulations: *choice
+  sample_sizes: {<<: *sample_sizes, type: [array, "null"]}
+  records: {<<: *records, type: [array, "null"]}
+  replicates: {<<: *count, type: [integer, "null"]}
+  datasets: *choice
+
+  paper: *simulated_run
+  quick: *simulated_run
+  prospective:
+    <<: *simulated_run
+    properties: {<<: *simulated_keys, paper_protocol: *list}
+  real:
+    type: object
+    additionalProperties: false
+    properties:
+      datasets: *list
+      files:
+        type: [object, "null"]
+        propertyNames: {type: string, pattern: "^[A-Za-z][A-Za-z0-9_]*$"}
+        additionalProperties:
+          type: [string, object]
+          required: [path]
+          additionalProperties: false
+          properties:  # the options of rhf.read_records
+            path: {type: string}
+            id: {type: string}
+            start: {type: string}
+            stop: {type: string}
+            event: {type: string}
+            event_value: &values {type: array, items: {type: [string, number, boolean]}}
+            missing: *values
+            covariates: *strings
+            ignore: *strings
+            categorical: *strings
+            origin: {type: string}
+            time_unit: {type: string}
+            date_format: {type: string}
+            encoding: {type: string}
+            separator: {type: string}
+            decimal: {type: string}
+            sheet: {type: string}
+      folds: {type: integer, minimum: 2}
+      replicates: *count
+      grid: *grid
+      methods: *choice
+      exclude: *list
+
+  publish: {<<: *choice, type: array}
+  verify:
+    type: object
+    additionalProperties: false
+    properties:
+      replicates: *count
+      tolerance: *tolerance
+      tolerances: {type: object, additionalProperties: *tolerance}
+
+  mimic_dir: {type: [string, "null"]}

@@ -1,0 +1,71 @@
+"""Join a run's batches into its score table: ``collect FOLDER CONFIG_JSON BATCH...``."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from competitors import registry
+from simulations.sampling import mechanism_in
+from workflow import plugins
+from workflow.batch import TRUE_HAZARD
+from workflow.errors import plain_errors
+from workflow.steps.table import Table, part_key
+
+
+def main(folder: str, config: str, *files: str) -> None:
+    rows = []
+    parts: dict[tuple[str, str], dict[str, Any]] = {}
+    batches = []
+    for file in files:
+        result = json.loads(Path(file).read_bytes())
+        batches.append(batch := result["batch"])
+        startup = result["startup_seconds"] / len(batch["blocks"])
+        for block, done in zip(batch["blocks"], result["blocks"], strict=True):
+            rows += done["rows"]
+            part = {"scenario": block["scenario"]}
+            part |= {key: batch[key] for key in ("method", "settings", "seed", "grid")}
+            part |= {"replicates": 0, "cpu_seconds": 0, "startup_seconds": 0, "environments": []}
+            part = parts.setdefault(part_key(part), part)
+            part["replicates"] += block["last"] - block["first"] + 1
+            part["cpu_seconds"] = round(part["cpu_seconds"] + done["cpu_seconds"] + startup, 2)
+            part["startup_seconds"] = round(part["startup_seconds"] + startup, 2)
+            if result["environment"] not in part["environments"]:
+                part["environments"].append(result["environment"])
+    description = {"name": Path(folder).name, "config": json.loads(config), **_labels(batches)}
+    Table(rows, list(parts.values()), description).write(Path(folder))
+
+
+def _labels(batches: list[dict[str, Any]]) -> dict[str, Any]:
+    """What the report needs to show methods, simulations and scores that it has never met."""
+    methods = {batch["method"]: batch["method_paths"] for batch in batches}
+    scores = {source for batch in batches for source in batch["scores"]}
+    scenarios = [block["scenario"] for batch in batches for block in batch["blocks"]]
+    simulations = {one["name"]: one["source"] for one in scenarios if one["protocol"] != "real"}
+    return {
+        "methods": {
+            name: {"label": "True hazard" if name == TRUE_HAZARD else registry.label(name, paths)}
+            for name, paths in methods.items()
+        },
+        "simulations": {
+            name: {"label": mechanism_in(plugins.load(source)).label or name}
+            for name, source in simulations.items()
+        },
+        "scores": {plugins.name_of(source): _score(source) for source in sorted(scores)},
+    }
+
+
+def _score(source: str) -> dict[str, Any]:
+    defaults = {
+        "label": plugins.name_of(source),
+        "better": None,
+        "log_scale": False,
+        "reference": None,
+    }
+    module = plugins.load(source)
+    return {key: getattr(module, key.upper(), default) for key, default in defaults.items()}
+
+
+if __name__ == "__main__":
+    with plain_errors():
+        main(*sys.argv[1:])

@@ -1,0 +1,53 @@
+"""The trials of a real data set: one repeat of cross-validation by subject."""
+
+import json
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from rhf.data.reading import read_records
+from rhf.data.records import as_records
+from rhf.errors import DataError
+from simulations.sampling import seed_of
+from studies import survset
+from workflow.batch import Scenario
+from workflow.steps.trial import Data, Trial, make_records
+
+
+def trials(scenario: Scenario, replicate: int, seed: int) -> Iterator[Trial]:
+    data = _load(scenario.name, scenario.source, json.dumps(scenario.reading))
+    records = data.records
+    has_event = np.logical_or.reduceat(records.event, records.offsets[:-1])
+    if has_event.sum() < scenario.folds:
+        raise DataError(
+            f"{scenario.name} has {has_event.sum()} subjects with an event, too few for "
+            f"{scenario.folds} folds. Lower real.folds in the config."
+        )
+    identity = (seed, scenario.name, replicate)
+    fold_of = assign_folds(has_event, scenario.folds, seed_of(*identity, "folds"))
+    key = {"protocol": "real", "dataset": scenario.name, "n": records.n_subjects}
+    for fold in range(1, scenario.folds + 1):
+        held_out = fold_of[records.subject] == fold
+        yield Trial(
+            key | {"replicate": replicate, "fold": fold},
+            data.where(~held_out),
+            data.where(held_out),
+            seed_of(*identity, fold, "method"),
+        )
+
+
+def assign_folds(has_event: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """Each subject's fold, from 1. Those with an event are dealt evenly, as there may be few."""
+    order = np.lexsort((np.random.default_rng(seed).random(len(has_event)), has_event))
+    return np.argsort(order) % folds + 1
+
+
+@cache
+def _load(name: str, file: str, reading: str) -> Data:
+    X, y = read_records(file, **json.loads(reading)) if file else survset.load(name)
+    found = as_records(y)
+    X = X.iloc[found.rows].reset_index(drop=True)
+    varies = X.groupby(found.subject).nunique(dropna=False).max() > 1
+    records = make_records(found.subject, found.start, found.stop, found.event)
+    return Data(X, records, tuple(X.columns[~varies]), "start")

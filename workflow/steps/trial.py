@@ -1,0 +1,60 @@
+"""One training sample and one test sample, and a method's view of them."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from competitors.contract import Cohort
+from rhf.data.records import Records
+from simulations.contract import Mechanism
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Records, with a row of ``X`` for each in the same order."""
+
+    X: pd.DataFrame
+    records: Records
+    static: tuple[str, ...]
+    measured_at: Literal["stop", "start"]
+
+    def where(self, keep: np.ndarray) -> "Data":
+        """The records flagged in ``keep``, their subjects numbered from 0 again."""
+        all_ = self.records
+        records = make_records(
+            all_.subject[keep], all_.start[keep], all_.stop[keep], all_.event[keep]
+        )
+        return Data(self.X[keep].reset_index(drop=True), records, self.static, self.measured_at)
+
+    def cohort(self, *, test: bool) -> Cohort:
+        """A copy for a method, which may then change it without harm to the scores."""
+        records = self.records
+        stop = records.stop.copy()
+        if test and self.measured_at == "start":
+            stop[records.offsets[1:] - 1] = np.inf  # the last stop is the outcome's time
+        event = None if test else records.event.copy()
+        times = (records.subject.copy(), records.start.copy(), stop)
+        return Cohort(self.X.copy(), *times, event, self.static, self.measured_at)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """``key`` holds the columns that identify the row; ``seed`` is for the method."""
+
+    key: dict[str, Any]
+    train: Data
+    test: Data
+    seed: int
+    truth: Mechanism | None = None
+
+
+def make_records(
+    subject: np.ndarray, start: np.ndarray, stop: np.ndarray, event: np.ndarray
+) -> Records:
+    """Records that are known to be valid and sorted, which no repair rule may touch."""
+    ids, number, counts = np.unique(subject, return_inverse=True, return_counts=True)
+    offsets = np.append(0, np.cumsum(counts))
+    rows = np.arange(len(subject))
+    return Records(ids, number, start, stop, event, rows, offsets, len(rows))
