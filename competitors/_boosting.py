@@ -71,7 +71,7 @@ class StumpModel:
         boosters = [self._start(fold == k) for k in np.unique(fold)]
         loss = np.zeros(1)
         with ThreadPoolExecutor(threads) as pool:
-            while (done := len(loss) - 1) < min(max_rounds, loss.argmin() + patience):
+            while (done := len(loss) - 1) < min(max_rounds, int(loss.argmin()) + patience):
                 rounds = min(_ROUNDS_PER_LOOK, max_rounds - done)
                 jobs = [pool.submit(boost, self._data, state, rounds, rate) for state in boosters]
                 changes = np.sum([job.result() for job in jobs], axis=0)

@@ -11,6 +11,12 @@ from rhf import RandomHazardForest
 from rhf.paths import HazardPaths, hazard_paths
 
 
+def own_defaults(forest: Any, *fixed: str) -> dict[str, Any]:
+    """An estimator's arguments as settings, less those that the benchmark supplies."""
+    supplied = {"n_jobs", "random_state", "verbose", *fixed}
+    return {key: value for key, value in forest.get_params().items() if key not in supplied}
+
+
 class ForestMethod(Method):
     """By default the settings are the arguments of `rhf.RandomHazardForest`."""
 
@@ -32,5 +38,5 @@ class ForestMethod(Method):
 
     def _states(self, test: Cohort) -> HazardPaths:
         # Each record stands alone, as a state to look up: the cohort decides when it is in force.
-        y = pd.DataFrame({"id": np.arange(len(test.X)), "start": 0.0, "stop": 1.0})
+        y = pd.DataFrame({"id": np.arange(len(test.X)), "start": 0.0, "stop": 1.0, "event": 0})
         return hazard_paths(self.forest, test.X, y)

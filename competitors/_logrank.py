@@ -18,7 +18,7 @@ def _below(state: np.ndarray, n: int) -> int:
     z = state[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64(((z >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32))
+    return int(np.int64(((z >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32)))
 
 
 @njit(cache=True, nogil=True)
@@ -78,7 +78,7 @@ def _partition(members: np.ndarray, ranks: np.ndarray, cut: int, spare: np.ndarr
         right += np.uint64(1) - goes_left
     for i in range(right):
         members[left + np.uint64(i)] = spare[i]
-    return np.int64(left)
+    return int(np.int64(left))
 
 
 @njit(cache=True, nogil=True)

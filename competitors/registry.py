@@ -52,11 +52,13 @@ def available(paths: Paths = ()) -> dict[str, Path]:
 def source_files(name: str, paths: Paths = ()) -> list[Path]:
     """The files whose edit must rerun a method.
 
-    These are its own file, scripts of the same name beside it, the modules of this package that
+    These are its own file, the scripts that its command names, the modules of this package that
     it imports, directly or not, and the library's fitting code if it imports that.
     """
     own = _file(name, paths)
-    files = {file for file in own.parent.glob(f"{name}.*") if file.is_file()}
+    command = _class_constant(own, "command")
+    words = command if isinstance(command, list | tuple) else []
+    files = {own, *(own.parent / word for word in words if (own.parent / word).is_file())}
     waiting = [own]
     while waiting:
         for module in _imports(waiting.pop()):
