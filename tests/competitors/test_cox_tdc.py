@@ -32,7 +32,8 @@ def test_shortcuts_change_nothing_with_ties_late_entry_gaps_and_recurrence(monke
     model = fitted("cox_tdc", train, data.grid).model
     np.testing.assert_allclose(model.coefficients, plain.params_, atol=1e-6)
     breslow = plain.baseline_cumulative_hazard_.iloc[:, 0]
-    np.testing.assert_allclose(model.baseline(breslow.index), breslow, rtol=1e-6)
+    at_means = model.relative_risk(train.X.mean().to_numpy()[None])
+    np.testing.assert_allclose(model.baseline(breslow.index) * at_means, breslow, rtol=1e-6)
 
 
 def test_markers_and_hazard_follow_the_supplement():
