@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from rhf.data.folds import SubjectKFold
     from rhf.data.reading import read_records, read_table
     from rhf.data.timeline import build_timeline
+    from rhf.evaluation import evaluate
     from rhf.forest.estimator import RandomHazardForest
     from rhf.forest.loading import load
-    from rhf.forest.priority import variable_priority
+    from rhf.forest.priority import VariablePriority, variable_priority
     from rhf.paths import HazardPaths, PathPrediction, hazard_paths
 
 # Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
@@ -22,7 +23,9 @@ _HOMES = {
     "PathPrediction": "rhf.paths",
     "RandomHazardForest": "rhf.forest.estimator",
     "SubjectKFold": "rhf.data.folds",
+    "VariablePriority": "rhf.forest.priority",
     "build_timeline": "rhf.data.timeline",
+    "evaluate": "rhf.evaluation",
     "hazard_paths": "rhf.paths",
     "load": "rhf.forest.loading",
     "read_records": "rhf.data.reading",
@@ -38,8 +41,10 @@ __all__ = [
     "PathPrediction",
     "RandomHazardForest",
     "SubjectKFold",
+    "VariablePriority",
     "__version__",
     "build_timeline",
+    "evaluate",
     "evaluation",
     "hazard_paths",
     "load",

@@ -56,7 +56,10 @@ def as_columns(table: Any, name: str = "X") -> Columns:
         columns = Columns(names, len(table), len(labels), lambda j: table.iloc[:, j])
     elif hasattr(table, "to_arrow") and hasattr(table, "columns"):  # polars
         columns = Columns(
-            list(table.columns), *table.shape, lambda j: table.to_series(j).to_arrow().to_pandas()
+            list(table.columns),
+            table.height,
+            table.width,
+            lambda j: table.to_series(j).to_arrow().to_pandas(),
         )
     elif hasattr(table, "column_names"):  # Arrow table or record batch
         columns = Columns(

@@ -4,12 +4,12 @@
 A tree that must not count for a row sends it to the table's extra leaf.
 """
 
-from functools import cache
-
 import numpy as np
 from numba import njit
 
-_LANES = 64  # pairs that are sorted side by side
+from rhf.forest._runtime import slices
+
+_SORTED_AT_ONCE = 128  # pairs, so that their values stay in cache
 
 
 @njit(cache=True, nogil=True)
@@ -76,75 +76,65 @@ def add_to_leaves(
             entries[leaf[place[p]], cell[p]] += amount[p]
 
 
-@cache
-def sorting_network(n: int) -> np.ndarray:
-    """Batcher's merge exchange: pairs of places whose ordering in turn sorts ``n`` values.
-
-    The smaller value always goes to the lower place, so for fewer values the pairs that reach
-    past the end can be skipped.
-    """
-    pairs = [np.empty((0, 2), dtype=np.int64)]
-    top = p = 1 << max(n - 1, 1).bit_length() - 1
-    while p:
-        q, r, d = top, 0, p
-        while d:
-            low = np.flatnonzero(np.arange(max(n - d, 0)) & p == r)
-            pairs.append(np.column_stack([low, low + d]))
-            d, q, r = q - p, q >> 1, p
-        p >>= 1
-    return np.concatenate(pairs).astype(np.uint32)
-
-
-@njit(cache=True, nogil=True, fastmath={"nnan", "nsz"}, error_model="numpy")
 def winsorized_means(
     leaves: np.ndarray,
     table: np.ndarray,
     place: np.ndarray,
     cell: np.ndarray,
     fractions: np.ndarray,
-    network: np.ndarray,
 ) -> np.ndarray:
-    """Fractions x pairs: two-sided winsorized means of the finite values, or -1 if none is.
+    """Fractions x pairs: two-sided winsorized means of the finite values, or -1 if none is."""
+    means = np.empty((len(place), len(fractions)))
+    values = np.empty((_SORTED_AT_ONCE, len(leaves) + 1))
+    counts = np.empty(_SORTED_AT_ONCE, dtype=np.uint32)
+    for part in slices(len(place), _SORTED_AT_ONCE):
+        most = _gather(leaves, table, place[part], cell[part], values, counts)
+        values[: part.stop - part.start, :most].sort()  # NumPy's sort uses vector registers
+        _winsorize(values, counts, fractions, means[part])
+    return np.ascontiguousarray(means.T)
 
-    A sorting network has no branches, so it sorts many pairs' values at once in vector
-    registers.
-    """
-    means = np.empty((len(fractions), len(place)))
-    values = np.empty((len(leaves) + 1, _LANES))
-    running = np.zeros((len(leaves) + 1, _LANES))
-    counts = np.empty(_LANES, np.uint64)
-    for first in range(0, len(place), _LANES):
-        lanes = min(_LANES, len(place) - first)
-        rows, cells = place[first:], cell[first:]
-        for p in range(_LANES):
-            counts[p] = 0
-        for t in range(len(leaves)):
-            for p in range(lanes):
-                value = table[t, leaves[t, rows[p]], cells[p]]
-                values[counts[p], p] = value
-                counts[p] += np.uint64(value < np.inf)
-        most = 0
-        for p in range(lanes):
-            most = max(most, np.int64(counts[p]))
-        for p in range(_LANES):
-            for j in range(np.int64(counts[p]), most):
-                values[j, p] = np.inf
-        for pair in range(len(network)):
-            low, high = network[pair, 0], network[pair, 1]
-            if high < most:
-                for p in range(lanes):
-                    x, y = values[low, p], values[high, p]
-                    values[low, p] = x if x < y else y
-                    values[high, p] = y if x < y else x
-        for j in range(most):
-            for p in range(lanes):
-                running[j + 1, p] = running[j, p] + values[j, p]
-        for p in range(lanes):
-            n = np.int64(counts[p])
-            for f in range(len(fractions)):
-                means[f, first + p] = -1.0
-                if n:
-                    k = min(int(fractions[f] * n + 1e-9), (n - 1) // 2)
-                    ends = k * (values[k, p] + values[n - 1 - k, p])
-                    means[f, first + p] = (running[n - k, p] - running[k, p] + ends) / n
-    return means
+
+@njit(cache=True, nogil=True)
+def _gather(
+    leaves: np.ndarray,
+    table: np.ndarray,
+    place: np.ndarray,
+    cell: np.ndarray,
+    values: np.ndarray,
+    counts: np.ndarray,
+) -> int:
+    """Put each pair's finite values first in its row, padded with infinity to a common width."""
+    for p in range(len(counts)):
+        counts[p] = 0
+    for t in range(len(leaves)):
+        entries, leaf = table[t], leaves[t]
+        for p in range(len(place)):
+            value = entries[leaf[place[p]], cell[p]]
+            values[p, counts[p]] = value
+            counts[p] += value < np.inf
+    most = int(counts.max())
+    for p in range(len(place)):
+        for j in range(counts[p], most):
+            values[p, j] = np.inf
+    return most
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
+def _winsorize(
+    values: np.ndarray, counts: np.ndarray, fractions: np.ndarray, means: np.ndarray
+) -> None:
+    """From sorted rows and increasing fractions, summing outward from the middle."""
+    for p in range(len(means)):
+        row, n = values[p], int(counts[p])
+        low = high = (n - 1) // 2
+        inner = 0.0
+        for f in range(len(fractions) - 1, -1, -1):
+            if n == 0:
+                means[p, f] = -1.0
+                continue
+            k = min(int(fractions[f] * n + 1e-9), (n - 1) // 2)
+            for added in (row[k:low], row[high : n - k]):
+                for j in range(len(added)):
+                    inner += added[j]
+            low, high = k, n - k
+            means[p, f] = (inner + k * (row[k] + row[n - 1 - k])) / n

@@ -40,6 +40,7 @@ class Ensemble:
     """``events`` and ``exposure`` are in-bag totals, trees x leaves x cells.
 
     Bit ``t % 8`` of ``in_bag[t // 8, i]`` says whether tree ``t`` saw training subject ``i``.
+    ``scale[s]`` multiplies the mean hazard of the forest of size ``s``.
     """
 
     grid: np.ndarray
@@ -48,6 +49,7 @@ class Ensemble:
     exposure: np.ndarray
     in_bag: np.ndarray
     rule: LeafRule
+    scale: np.ndarray
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -61,6 +63,16 @@ class Ensemble:
     def _pooled(self) -> np.ndarray:
         return np.array(list(map(pooled_hazard, self.events, self.exposure)))
 
+    def expected_by_size(self, exposure: np.ndarray, threads: int) -> np.ndarray:
+        """Unscaled expected events at every size, from ``risk.leaf_exposure``."""
+
+        def some(t: slice) -> np.ndarray:
+            return self.rule.expected_by_size(
+                self.events[t], self.exposure[t], self.trees[t], exposure[t]
+            )
+
+        return np.sum(run_all(some, slices(len(self.trees), 50), threads), axis=0)
+
     def truncate(self, size: int) -> "Ensemble":
         """The forest of every tree's first ``size`` splits."""
         size = min(size, self.trees.max_splits)
@@ -69,6 +81,7 @@ class Ensemble:
             trees=self.trees.truncate(size),
             events=self.trees.merge_leaves(self.events, size),
             exposure=self.trees.merge_leaves(self.exposure, size),
+            scale=self.scale[: size + 1],
         )
 
     def hazard(self, pairs: Pairs, threads: int) -> np.ndarray:
@@ -79,18 +92,17 @@ class Ensemble:
 
         def mean(block: Block) -> np.ndarray:
             total = averaging.sum_over_trees(block.leaves, table, block.place, block.cell)
-            return total / np.where(block.counted > 0, block.counted, np.nan)
+            return self.scale[-1] * total / np.where(block.counted > 0, block.counted, np.nan)
 
         return self._by_block(mean, pairs, threads)
 
     def winsorized(self, pairs: Pairs, fractions: np.ndarray, threads: int) -> np.ndarray:
         """The winsorized hazard, fractions x pairs."""
         table, pooled = self.table, self._pooled
-        network = averaging.sorting_network(len(self.trees))
 
         def means(block: Block) -> np.ndarray:
             leaves, place, cell, counted = block
-            values = averaging.winsorized_means(leaves, table, place, cell, fractions, network)
+            values = averaging.winsorized_means(leaves, table, place, cell, fractions)
             thin = np.flatnonzero(values[0] < 0)
             counts = leaves[:, place[thin]] <= self.trees.max_splits
             total = np.ascontiguousarray((pooled[:, cell[thin]] * counts).T).sum(axis=1)

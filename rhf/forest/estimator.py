@@ -12,9 +12,9 @@ from rhf.forest import inputs
 from rhf.forest.base import BaseForest
 from rhf.forest.binning import N_BINS, Binner
 from rhf.forest.ensemble import Ensemble
-from rhf.forest.fitting import Growth, Subsampling, grow_ensemble
+from rhf.forest.fitting import Growth, Subsampling, default_min_events, grow_ensemble
 from rhf.forest.leaves import LEAF_HAZARDS, LeafRule
-from rhf.forest.risk import Sample, choose_fraction, oob_tree_counts
+from rhf.forest.risk import Sample, calibrate, choose_fraction, oob_tree_counts
 from rhf.forest.training_set import training_set, with_pooled_time_map
 
 
@@ -51,8 +51,14 @@ class RandomHazardForest(BaseForest):
         Threads; -1 uses every core. Results do not depend on it.
     random_state : int, RandomState, Generator or None
         Fixes the subsamples, covariates and cuts.
+    min_leaf_events : int or None
+        The fewest in-bag events in a leaf. None is 1, as in the paper, for "winsorized" and
+        "raw". For "shrunk" it is 5, or a tenth of all events if that is less.
     shrinkage : float
         The weight, in events, of what a "shrunk" leaf is pulled toward.
+    calibrate : bool
+        Whether a "shrunk" forest is multiplied by its out-of-bag ratio of observed to expected
+        events. Without it, large trees on few events overstate the hazard.
     smoothing : float
         The standard deviation, in cells, of a Gaussian window that smooths hazards over time.
     time_map : "linear" or "pooled"
@@ -77,6 +83,8 @@ class RandomHazardForest(BaseForest):
         The mean out-of-bag negative log likelihood, over subjects with an out-of-bag tree.
     winsor_fraction_ : float
         The fraction winsorized from each end; 0 for the other estimators.
+    calibration_factor_ : float
+        What ``calibrate`` multiplied the hazard by; otherwise 1.
     n_subjects_, n_events_, n_features_in_, feature_names_in_, categories_, metadata_
         Facts of the training data, and what was saved beside the model.
     """
@@ -92,7 +100,9 @@ class RandomHazardForest(BaseForest):
         time_grid: Any = None,
         n_jobs: int | None = -1,
         random_state: Any = 0,
+        min_leaf_events: int | None = None,
         shrinkage: float = 3.0,
+        calibrate: bool = True,
         smoothing: float = 0.0,
         time_map: str = "linear",
         max_samples: float | int = 0.632,
@@ -109,7 +119,9 @@ class RandomHazardForest(BaseForest):
         self.time_grid = time_grid
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.min_leaf_events = min_leaf_events
         self.shrinkage = shrinkage
+        self.calibrate = calibrate
         self.smoothing = smoothing
         self.time_map = time_map
         self.max_samples = max_samples
@@ -120,6 +132,7 @@ class RandomHazardForest(BaseForest):
 
     def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> _Plan:
         inputs.one_of("time_map", self.time_map, ("linear", "pooled"))
+        inputs.one_of("calibrate", self.calibrate, (False, True))
         n_trees = inputs.whole_number("n_estimators", self.n_estimators, 1, inputs.MAX_TREES)
         n_cuts = N_BINS if self.n_cuts is None else self.n_cuts
         feature_weight = inputs.feature_weights(self.feature_weights, table)
@@ -131,6 +144,7 @@ class RandomHazardForest(BaseForest):
                 inputs.whole_number("max_splits", self.max_splits, 0, inputs.MAX_SPLITS),
                 min(n_features, int(np.count_nonzero(feature_weight))),
                 inputs.whole_number("n_cuts", n_cuts, 1, 2**31),
+                self._min_events(int(records.event[weight[records.subject] > 0].sum())),
                 feature_weight,
             ),
             Subsampling(
@@ -146,6 +160,11 @@ class RandomHazardForest(BaseForest):
             inputs.tree_seeds(self.random_state, n_trees),
         )
 
+    def _min_events(self, n_events: int) -> int:
+        if self.min_leaf_events is not None:
+            return inputs.whole_number("min_leaf_events", self.min_leaf_events, 1, 2**31)
+        return default_min_events(n_events) if self.leaf_hazard == "shrunk" else 1
+
     def _grow(
         self, plan: _Plan, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
     ) -> tuple[Ensemble, float]:
@@ -159,6 +178,8 @@ class RandomHazardForest(BaseForest):
         )
         del data
         sample = Sample(bins, records, plan.grid, weight * (oob_tree_counts(forest) > 0), oob=True)
+        if plan.rule.kind == "shrunk" and self.calibrate:
+            return forest, calibrate(forest, sample, threads)
         if plan.rule.kind != "winsorized":
             return forest, sample.risk(lambda pairs: forest.hazard(pairs, threads))
         fraction, risk = choose_fraction(forest, sample, threads)
@@ -168,6 +189,7 @@ class RandomHazardForest(BaseForest):
         self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]
     ) -> Self:
         self.winsor_fraction_ = ensemble.rule.fraction
+        self.calibration_factor_ = float(ensemble.scale[-1])
         return super()._become(binner, ensemble, facts, metadata)
 
     def truncate(self, size: int) -> Self:

@@ -23,6 +23,7 @@ class Growth:
     max_splits: int
     n_features: int
     n_cuts: int
+    min_events: int
     feature_weight: np.ndarray
 
 
@@ -40,6 +41,11 @@ class Subsampling:
             drawn = draw_subjects(state, self.weight, self.size, self.replace)
             if drawn[data.event_subject].any():
                 return drawn
+
+
+def default_min_events(n_events: int) -> int:
+    """Leaves of one or two events overstate the hazard, and small studies have many of them."""
+    return max(1, min(5, n_events // 10))
 
 
 def grow_ensemble(
@@ -80,6 +86,7 @@ def grow_ensemble(
                 growth.feature_weight,
                 growth.n_features,
                 growth.n_cuts,
+                growth.min_events,
                 state,
                 trees.splits[t],
                 trees.gain[t],
@@ -90,8 +97,9 @@ def grow_ensemble(
         rule.hazards(events[batch], exposure[batch], table[batch])
 
     run_all(grow, slices(n_trees, 1 if len(data.start) > 200_000 else 5), threads, label)
+    seen = _by_subject(in_bag, n_subjects)
     ensemble = Ensemble(
-        data.cell_ends, trees, events, exposure, _by_subject(in_bag, n_subjects), rule
+        data.cell_ends, trees, events, exposure, seen, rule, np.ones(max_splits + 1)
     )
     ensemble.__dict__["table"] = table  # filled on the threads; spare the cached property
     return ensemble

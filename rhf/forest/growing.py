@@ -26,6 +26,7 @@ def grow_tree(
     feature_weight: np.ndarray,
     n_features: int,
     n_cuts: int,
+    min_events: int,
     state: np.ndarray,
     splits: np.ndarray,
     gain: np.ndarray,
@@ -54,6 +55,7 @@ def grow_tree(
         in_bag += root_runs[i, 1] - root_runs[i, 0]
     scratch = np.empty((2, in_bag + 1, 2), np.uint32)
 
+    whole = n_features > 0  # not the literal True, for which numba would compile _divide again
     n_splits = parent = 0
     while n_splits < max_splits:
         for child in range(1 + (n_splits > 0)):
@@ -69,6 +71,7 @@ def grow_tree(
                     counts[j],
                     data.categorical[features[j]],
                     n_cuts,
+                    min_events,
                     merit[leaf],
                     state,
                     work,
@@ -91,7 +94,7 @@ def grow_tree(
         column, sides = data.bins[feature], best_sides[parent]
         runs[parent], right = _divide(runs[parent], column, sides, data.static[feature], scratch)
         runs.append(right)
-        events[parent], right = _divide(events[parent], column, sides, np.bool_(True), scratch)
+        events[parent], right = _divide(events[parent], column, sides, whole, scratch)
         events.append(right)
         n_splits += 1
 

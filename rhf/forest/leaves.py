@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from rhf.forest.trees import Trees
+
 LEAF_HAZARDS = ("shrunk", "winsorized", "raw")
+_SHRUNK, _WINSORIZED = 0, 1
 # A cell is thin if the pooled hazard expects fewer events than this from its exposure.
 THIN = 0.1
 # Added to a leaf's observed and expected events. More would pull strong effects toward none.
@@ -29,8 +32,17 @@ class LeafRule:
         A value that must not count is zero in a plain mean, and infinite, so that it sorts
         last, in a winsorized one.
         """
-        kind = LEAF_HAZARDS.index(self.kind)
-        _fill(events, exposure, kind, self.shrinkage, smoothing_kernel(self.smoothing), out)
+        _fill(events, exposure, *self._arguments(), out)
+
+    def expected_by_size(
+        self, events: np.ndarray, exposure: np.ndarray, trees: Trees, visits: np.ndarray
+    ) -> np.ndarray:
+        """At each size, the sum of the leaf hazards times ``visits``, the time spent there."""
+        return _expected_by_size(events, exposure, trees.splits, visits, *self._arguments())
+
+    def _arguments(self) -> tuple[int, float, np.ndarray]:
+        kernel = smoothing_kernel(self.smoothing)
+        return LEAF_HAZARDS.index(self.kind), float(self.shrinkage), kernel
 
 
 def smoothing_kernel(bandwidth: float) -> np.ndarray:
@@ -114,6 +126,54 @@ def smoothed_baseline(events: np.ndarray, exposure: np.ndarray, kernel: np.ndarr
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
+def shrink_toward(
+    events: np.ndarray,
+    exposure: np.ndarray,
+    target: np.ndarray,
+    ratio_prior: float,
+    shrinkage: float,
+    kernel: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """One leaf's hazard, pulled toward ``target`` times the leaf's observed-to-expected ratio.
+
+    Leaves the smoothed expected events in ``scratch[1]``. Without smoothing and shrinkage,
+    ``target * events / expected`` is plain events over exposure.
+    """
+    expected, near_expected, near_events = scratch[0], scratch[1], scratch[2]
+    all_events = all_expected = ratio_prior
+    for k in range(len(events)):
+        expected[k] = target[k] * exposure[k]
+        all_events += events[k]
+        all_expected += expected[k]
+    _smooth(events, kernel, near_events)
+    _smooth(expected, kernel, near_expected)
+    prior = shrinkage * all_expected / all_events
+    for k in range(len(events)):
+        out[k] = target[k] * (near_events[k] + shrinkage) / (near_expected[k] + prior)
+
+
+@njit(cache=True, nogil=True)
+def _leaf_hazard(
+    events: np.ndarray,
+    exposure: np.ndarray,
+    baseline: np.ndarray,
+    kind: int,
+    shrinkage: float,
+    kernel: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    pull = shrinkage if kind == _SHRUNK else 0.0
+    shrink_toward(events, exposure, baseline, RATIO_PRIOR, pull, kernel, scratch, out)
+    if kind != _SHRUNK:
+        least, empty = (THIN * (1 - 1e-9), np.inf) if kind == _WINSORIZED else (0.0, 0.0)
+        for k in range(len(out)):
+            out[k] = out[k] if scratch[1, k] > least else empty
+
+
+@njit(cache=True, nogil=True)
 def _fill(
     events: np.ndarray,
     exposure: np.ndarray,
@@ -123,28 +183,47 @@ def _fill(
     out: np.ndarray,
 ) -> None:
     n_trees, n_leaves, n_cells = events.shape
-    expected, near_expected, near_events = np.empty(n_cells), np.empty(n_cells), np.empty(n_cells)
+    scratch = np.empty((3, n_cells))
     for t in range(n_trees):
-        baseline = smoothed_baseline(events[t], exposure[t], kernel)
+        v, u = events[t], exposure[t]
+        baseline = smoothed_baseline(v, u, kernel)
         for leaf in range(n_leaves):
-            all_events = all_expected = RATIO_PRIOR
-            for k in range(n_cells):
-                expected[k] = baseline[k] * exposure[t, leaf, k]
-                all_events += events[t, leaf, k]
-                all_expected += expected[k]
-            _smooth(events[t, leaf], kernel, near_events)
-            _smooth(expected, kernel, near_expected)
-            # Without smoothing, baseline * events / expected is events / exposure.
-            hazard = out[t, leaf]
-            if kind == 0:
-                prior = shrinkage * all_expected / all_events
-                for k in range(n_cells):
-                    ratio = (near_events[k] + shrinkage) / (near_expected[k] + prior)
-                    hazard[k] = baseline[k] * ratio
-            else:
-                least, empty = (THIN * (1 - 1e-9), np.inf) if kind == 1 else (0.0, 0.0)
-                for k in range(n_cells):
-                    ratio = near_events[k] / near_expected[k]
-                    hazard[k] = baseline[k] * ratio if near_expected[k] > least else empty
+            _leaf_hazard(v[leaf], u[leaf], baseline, kind, shrinkage, kernel, scratch, out[t, leaf])
         for k in range(n_cells):
-            out[t, n_leaves, k] = np.inf if kind == 1 else 0.0
+            out[t, n_leaves, k] = np.inf if kind == _WINSORIZED else 0.0
+
+
+@njit(cache=True, nogil=True)
+def _expected_by_size(
+    events: np.ndarray,
+    exposure: np.ndarray,
+    splits: np.ndarray,
+    visits: np.ndarray,
+    kind: int,
+    shrinkage: float,
+    kernel: np.ndarray,
+) -> np.ndarray:
+    """Undo the splits from the last to the first. Each step changes only one leaf's hazard."""
+    n_trees, n_leaves, n_cells = events.shape
+    scratch, hazard = np.empty((3, n_cells)), np.empty(n_cells)
+    by_leaf, by_size = np.empty(n_leaves), np.zeros(n_leaves)
+    for t in range(n_trees):
+        v, u, w = events[t].copy(), exposure[t].copy(), visits[t].copy()
+        baseline = smoothed_baseline(v, u, kernel)
+        for step in range(2 * n_leaves - 1):
+            leaf, size = step, min(2 * n_leaves - 2 - step, n_leaves - 1)
+            if step >= n_leaves:
+                leaf = splits[t, size, 0]
+                for k in range(n_cells):
+                    v[leaf, k] += v[size + 1, k]
+                    u[leaf, k] += u[size + 1, k]
+                    w[leaf, k] += w[size + 1, k]
+            _leaf_hazard(v[leaf], u[leaf], baseline, kind, shrinkage, kernel, scratch, hazard)
+            expected = 0.0
+            for k in range(n_cells):
+                expected += hazard[k] * w[leaf, k]
+            by_leaf[leaf] = expected
+            if step >= n_leaves - 1:
+                for other in range(size + 1):
+                    by_size[size] += by_leaf[other]
+    return by_size

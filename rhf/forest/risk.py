@@ -111,15 +111,32 @@ def risk_by_size(
     A mean over trees is linear in the leaf hazards, so the follow-up is routed once, and only
     the events are routed again for each size. A winsorized mean has no such short cut.
     """
-    linear = ensemble.rule.kind != "winsorized" and sample.weight.any()
-    exposure = leaf_exposure(ensemble, sample, threads) if linear else None
+    expected = None
+    if ensemble.rule.kind in ("shrunk", "raw") and sample.weight.any():
+        exposure = leaf_exposure(ensemble, sample, threads)
+        expected = ensemble.scale * ensemble.expected_by_size(exposure, threads)
 
     def risk(size: int) -> float:
         smaller = ensemble.truncate(size)
-        if exposure is None:
+        if expected is None:
             return sample.risk(lambda pairs: smaller.hazard(pairs, 1))
-        merged = ensemble.trees.merge_leaves(exposure, smaller.trees.max_splits)
-        expected = np.einsum("tlk,tlk->", merged, smaller.table[:, :-1])
-        return float(expected + sample.event_term(smaller.hazard(sample.events[0], 1)))
+        at_events = smaller.hazard(sample.events[0], 1)
+        return float(expected[smaller.trees.max_splits] + sample.event_term(at_events))
 
     return np.array(run_all(risk, sizes, min(threads, 4)))
+
+
+def calibrate(ensemble: Ensemble, sample: Sample, threads: int) -> float:
+    """Scale each size of the forest to expect the events observed out of bag; return the risk.
+
+    Splits chosen on the data that then fill the leaves spread the leaf hazards too widely,
+    which raises their mean.
+    """
+    if not sample.weight.any():
+        return np.nan
+    expected = ensemble.expected_by_size(leaf_exposure(ensemble, sample, threads), threads)
+    pairs, share = sample.events
+    one_event = 1 / sample.weight.sum()  # keeps the scale positive with few trees or events
+    ensemble.scale[:] = (share.sum() + one_event) / (expected + one_event)
+    at_events = ensemble.hazard(pairs, threads)
+    return float(ensemble.scale[-1] * expected[-1] + sample.event_term(at_events))

@@ -55,6 +55,7 @@ def best_cut(
     events: np.ndarray,
     categorical: bool,
     n_cuts: int,
+    min_events: int,
     to_beat: float,
     state: np.ndarray,
     work: Workspace,
@@ -126,7 +127,7 @@ def best_cut(
                 events_left += v_left
                 events_right += v_right
                 balance += u_right - u_left
-            if events_left > 0 and events_right > 0 and gain > max(best, 0.0) + TIE:
+            if min(events_left, events_right) > min_events - 1 and gain > max(best, 0.0) + TIE:
                 best, best_place = gain, place
                 # With none to learn from, missing values follow most of the exposure.
                 total = below_exposure[0, m - 1]

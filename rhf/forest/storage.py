@@ -69,6 +69,7 @@ def write_model(path: str | os.PathLike[str], stored: Stored) -> None:
         "events": ensemble.events,
         "exposure": ensemble.exposure,
         "in_bag": ensemble.in_bag,
+        "scale": ensemble.scale,
     }
     with (
         atomic_path(path) as temporary,
@@ -163,6 +164,8 @@ def _read_version_1(header: dict[str, Any], arrays: _Arrays) -> Stored:
     exposure = arrays.read("exposure", np.float64, *shape)
     _require(events.min() >= 0 and exposure.min() >= 0, "leaf totals")
     in_bag = arrays.read("in_bag", np.uint8, -(-len(trees) // 8), None)
+    scale = arrays.read("scale", np.float64, shape[1])
+    _require(scale.min() > 0, "scale")
     rule = LeafRule(**header["rule"])
     _require(rule.kind in LEAF_HAZARDS and 0 <= rule.fraction <= 0.5, "rule")
     _require(rule.shrinkage > 0 and rule.smoothing >= 0, "rule")
@@ -172,7 +175,7 @@ def _read_version_1(header: dict[str, Any], arrays: _Arrays) -> Stored:
         name: dict(value["pairs"]) if isinstance(value, dict) else value
         for name, value in header["params"].items()
     }
-    ensemble = Ensemble(grid, trees, events, exposure, in_bag, rule)
+    ensemble = Ensemble(grid, trees, events, exposure, in_bag, rule, scale)
     return Stored(header["estimator"], params, binner, ensemble, facts, dict(header["metadata"]))
 
 
