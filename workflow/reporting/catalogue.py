@@ -17,8 +17,8 @@ SIMULATIONS = {
 
 # In the order of display, with a user's methods before the references.
 METHODS = {
-    "rhf_tuned": "RHF tuned",
-    "rhf_default": "RHF default",
+    "rhf_tuned": "RHF (tuned)",
+    "rhf_default": "RHF (default)",
     "rhf": "RHF",
     "boxhed": "BoXHED",
     "cox_tdc": "Cox-TDC",
@@ -26,7 +26,7 @@ METHODS = {
     "rsf_landmark": "RSF-LM",
     "loghaz_nn": "LogHazNN",
     "deepsurv": "DeepSurv",
-    "rhf_raw": "RHF raw",
+    "rhf_raw": "RHF (raw)",
 }
 REFERENCES = {"true_hazard": "True hazard", "no_covariates": "No covariates"}
 PAPER_METHODS = ("rhf", "boxhed", "cox_tdc", "rsf", "rsf_landmark", "loghaz_nn", "deepsurv")
@@ -66,4 +66,6 @@ SCORES = {
         Score("brier_landmark", "Landmark Brier score", "lower"),
     )
 }
+# Under the paper's protocol these get a figure of their own, so that the main ones are the paper's.
+RMSE_VARIANTS = ("relative_mse_observed", "relative_mse_at_risk")
 SECONDS = Score("seconds", "CPU seconds", "lower", log_scale=True)

@@ -25,7 +25,7 @@ VERDICTS = HOLDS, FAILS, CLOSE, NOT_RUN = "holds", "does not hold", "too close t
 _KINDS = ("ranks", "beats", "beats_value", "near_value", "improves_with_records")
 _EVIDENCE = [
     *["simulation", "record_counts", "score", "scale", "method", "other"],
-    *[*INTERVAL, "replicates", "claimed"],
+    *[*INTERVAL, "replicates", "claimed", "place"],
 ]
 Claim = dict[str, Any]
 
@@ -45,6 +45,7 @@ class Comparison:
     difference: Estimate
     sign: int
     margin: float = 0.0
+    place: int | None = None  # among the paper's methods, where the claim is about that
 
     @property
     def strength(self) -> float:
@@ -73,6 +74,7 @@ class Comparison:
             **interval_columns(self.difference, LEVEL),
             "replicates": self.difference.count,
             "claimed": f"{'above' if self.sign > 0 else 'below'} {bound:g}",
+            "place": self.place,
             "verdict": self.verdict,
         }
 
@@ -200,10 +202,11 @@ def _check(
         best, worst = check["ranks"]
         rivals = [against(other) for other in PAPER_METHODS if other != method]
         rivals.sort(key=lambda one: (one.strength, one.sign * one.difference.value))
+        place = 1 + sum(one.sign * one.difference.value < 0 for one in rivals)
         if worst <= len(rivals):
-            yield rivals[worst - 1]
+            yield replace(rivals[worst - 1], place=place)
         if best > 1:
-            yield replace(rivals[best - 2], sign=-score.sign)
+            yield replace(rivals[best - 2], sign=-score.sign, place=place)
     else:
         by_records = {scenario.records: scenario for scenario in strata}
         for fewer, more in pairwise(check["improves_with_records"]):

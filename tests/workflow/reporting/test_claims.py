@@ -31,6 +31,7 @@ def test_ranks_hold_exactly_where_the_place_is_in_range(score):
         assert verdicts["verdict"].tolist() == [
             HOLDS if a <= place <= b else FAILS for a, b in ranges
         ]
+        assert set(verdicts["place"]) == {place}
 
 
 def test_a_tie_is_too_close_only_where_it_matters():

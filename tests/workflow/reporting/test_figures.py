@@ -22,14 +22,14 @@ def marked(axes, marker):
 def test_boxplots_clip_rmse_as_the_paper_does():
     means = one_score("relative_mse", rhf=1e-5, boxhed=0.1, rsf=50, deepsurv=np.inf)
     run = make_run(scores(means, replicates=1, noise=0))
-    (axes,) = boxplots(run, *run.studies()).figure.axes
+    (axes,) = boxplots(run, *run.studies(), run.scores).figure.axes
     assert [[y for _, y in marked(axes, marker)] for marker in "vo^"] == [[-2], [-1], [0, 0]]
 
 
 def test_prospective_rmse_is_not_clipped_at_its_good_end():
     means = one_score("relative_mse_at_risk", rhf=1e-5, boxhed=0.1, true_hazard=0)
     run = make_run(scores(means, replicates=1, noise=0, protocol="prospective"))
-    (axes,) = boxplots(run, *run.studies()).figure.axes
+    (axes,) = boxplots(run, *run.studies(), run.scores).figure.axes
     assert [y for _, y in marked(axes, "o")] == [-5, -1]
 
 
@@ -57,7 +57,7 @@ def test_a_new_method_and_a_new_score_reach_every_figure():
 
 def test_a_saved_figure_shows_failures_and_keeps_its_colours(tmp_path):
     run = make_run(stop(scores(one_score("iauc_incident", rhf=0.6, rsf=0.7), noise=0.1), "rsf"))
-    plate = boxplots(run, *run.studies())
+    plate = boxplots(run, *run.studies(), run.scores)
     assert "10 failed" in [text.get_text() for text in plate.figure.axes[0].texts]
     style.save(plate, tmp_path)
     with Image.open(tmp_path / "scores_paper_n2500.png") as image:

@@ -1,9 +1,12 @@
 import json
+from importlib import import_module
 
 import numpy as np
 import pytest
 
+from competitors import registry
 from rhf.errors import DataError
+from workflow.reporting import catalogue
 from workflow.reporting.run import read_run
 
 HEADER = "protocol,dataset,n,replicate,fold,method,test_risk,status\n"
@@ -41,3 +44,11 @@ def test_methods_that_share_a_label_are_told_apart(tmp_path):
 def test_a_damaged_table_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(DataError, match=message):
         read(tmp_path, text)
+
+
+def test_a_table_without_run_json_is_described_as_the_suite_describes_it():
+    for name, score in catalogue.SCORES.items():
+        source = vars(import_module(f"metrics.{name}"))
+        described = (source["BETTER"], source.get("LOG_SCALE", False), source.get("REFERENCE"))
+        assert score == catalogue.Score(name, source["LABEL"], *described)
+    assert {name: registry.label(name) for name in catalogue.METHODS} == catalogue.METHODS

@@ -23,10 +23,12 @@ _CLIPPED_BY_PAPER = ("relative_mse", "relative_mse_observed")
 _LINES = {"true_hazard": "-", "no_covariates": ":"}
 
 
-def boxplots(run: Run, study: Study) -> style.Plate | None:
-    scores, sources = run.scores_of(study.scenarios), study.by_source()
+def boxplots(
+    run: Run, study: Study, scores: list[Score], kind: str = "scores"
+) -> style.Plate | None:
     if not scores:
         return None
+    sources = study.by_source()
     present = run.methods_of(study.scenarios)
     methods = competitors(present) or present
     references = [name for name in present if name not in methods]
@@ -40,7 +42,7 @@ def boxplots(run: Run, study: Study) -> style.Plate | None:
         label = f"log₁₀ {score.label}" if score.log_scale else score.label
         row[0].set_ylabel(style.wrap(label) + style.direction(score))
     for axes, source in zip(grid[0], sources, strict=True):
-        axes.set_title(style.wrap(source, round(11 * width)))
+        axes.set_title(style.wrap(source, round(11 * figure.get_figwidth() / len(sources))))
     if len(sources) == len(study.scenarios):
         _name_boxes(grid, study, [run.labels[name] for name in methods])
     handles: list[Artist] = [Patch(fc=colours[name], ec=style.INK, lw=0.4) for name in methods]
@@ -50,11 +52,15 @@ def boxplots(run: Run, study: Study) -> style.Plate | None:
         f"{study.title}. A point is a replicate; boxes are grouped by the nominal record count R "
         "and follow the order of the legend. Dashed lines mark AUC 0.5 and rMSE 1. "
         + ("The reference rows are drawn as lines at their medians. " if references else "")
-        + ("log₁₀ rMSE is clipped to [-2, 0], as in the paper. " * (study.protocol == "paper"))
+        + "".join(
+            f"log₁₀ {score.label} is clipped to [-2, 0], as in the paper. "
+            for score in scores
+            if score.name in _CLIPPED_BY_PAPER
+        )
         + "Values that are clipped, infinite or far from the rest are moved to the edge before "
         "the boxes are built, and drawn as triangles; tables and ranks use them as they are."
     )
-    return style.Plate(f"scores_{study.name}", figure, caption)
+    return style.Plate(f"{kind}_{study.name}", figure, caption)
 
 
 def displayed(values: np.ndarray, score: Score) -> np.ndarray:
@@ -63,9 +69,9 @@ def displayed(values: np.ndarray, score: Score) -> np.ndarray:
         return np.log10(np.maximum(values, 0)) if score.log_scale else values
 
 
-def limits(groups: list[np.ndarray], score: Score, protocol: str) -> tuple[float, float]:
+def limits(groups: list[np.ndarray], score: Score) -> tuple[float, float]:
     """The range to which a panel's values are clipped."""
-    if protocol == "paper" and score.name in _CLIPPED_BY_PAPER:
+    if score.name in _CLIPPED_BY_PAPER:
         return _PAPER_CLIP
     values = np.concatenate(groups)
     finite = values[np.isfinite(values)]
@@ -103,7 +109,7 @@ def _panel(
         for group, scenario in enumerate(scenarios)
         for name in methods + references
     }
-    low, high = limits(list(values.values()), score, scenarios[0].protocol)
+    low, high = limits(list(values.values()), score)
     step, offsets = _places(len(methods))
     absences = {}
     jitter = np.random.default_rng(0)
@@ -172,7 +178,7 @@ def _mark_absences(axes: Axes, absences: dict[float, str]) -> None:
     """Write them in a strip of their own under the boxes."""
     if any(absences.values()):
         bottom, top = axes.get_ylim()
-        strip = 0.025 * max(map(len, absences.values()))
+        strip = 0.03 * max(map(len, absences.values()))
         axes.set_ylim(bottom - strip * (top - bottom), top)
         place = axes.get_xaxis_transform()
         for x, text in absences.items():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.style
 
+from workflow.reporting.catalogue import RMSE_VARIANTS
 from workflow.reporting.figures import intervals, style
 from workflow.reporting.figures.boxplots import boxplots
 from workflow.reporting.figures.cost import cost
@@ -18,7 +19,7 @@ from workflow.reporting.ranks import Contest
 from workflow.reporting.run import Run
 
 _OURS = re.compile(
-    r"((scores|ranks|differences|calibration|cost)_((paper|prospective)_n\d+|real)"
+    r"((scores|rmse_variants|ranks|differences|calibration|cost)_((paper|prospective)_n\d+|real)"
     r"|protocols_n\d+|hazard_shapes)\.(pdf|png)"
 )
 
@@ -41,9 +42,15 @@ def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, s
 
 def _plates(run: Run, contests: list[Contest]) -> Iterator[style.Plate | None]:
     for study in run.studies():
+        scores = run.scores_of(study.scenarios)
+        apart = [one for one in scores if study.protocol == "paper" and one.name in RMSE_VARIANTS]
+        main = [one for one in scores if one not in apart]
         if study.protocol != "real":
-            yield boxplots(run, study)
-        yield critical_differences(run, [one for one in contests if one.study.name == study.name])
+            yield boxplots(run, study, main)
+            yield boxplots(run, study, apart, "rmse_variants")
+        yield critical_differences(
+            run, [one for one in contests if one.study.name == study.name and one.score in main]
+        )
         if study.protocol != "paper":
             yield intervals.differences(run, study)
         yield intervals.calibration(run, study)
