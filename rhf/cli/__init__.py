@@ -1,5 +1,7 @@
 """The ``rhf`` command: finds its subcommands, and turns errors and warnings into single lines."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -77,6 +79,18 @@ def _plain_messages() -> Iterator[None]:
         sys.exit(_EXIT_INTERRUPTED)
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Spare the half second that the garbage collector spends on imported modules' objects."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -91,7 +105,7 @@ class _LazyGroup(click.Group):
             return super().make_context(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _plain_messages():
+        with _plain_messages(), _rare_collections():
             return super().invoke(ctx)
 
 
