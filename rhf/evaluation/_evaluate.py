@@ -1,6 +1,7 @@
 """Every score of a model, from one pass over the follow-up."""
 
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class Evaluation:
             f"landmark horizon {self.landmark.horizon:g}"
         )
         table = self.summary().to_string(float_format="{:.4f}".format, index_names=False)
-        return "\n".join([heading, table, *self.notes])
+        return "\n".join([heading, table, *(fill(note, 100) for note in self.notes)])
 
 
 def evaluate(
@@ -109,16 +110,25 @@ def evaluate(
         cumulative_auc=cumulative.result() if cumulative else None,
         landmark=landmark,
         calibration=counts.result(),
-        notes=_notes(records, trained_on and not oob, risk.risk, landmark, counts.recurrent),
+        notes=(*_notes_on_sample(model, trained_on, oob), *_notes(records, risk.risk, landmark)),
     )
 
 
-def _notes(
-    records: Records, in_sample: bool, risk: np.ndarray, landmark: LandmarkScores, recurrent: bool
-) -> tuple[str, ...]:
+def _notes_on_sample(model: Any, trained_on: bool, oob: bool) -> list[str]:
+    if not trained_on:
+        return ["These scores hold only if the model was fitted to none of these subjects."]
+    if not oob:
+        return ["These scores are too good: the model was fitted to the same subjects."]
+    if getattr(model, "calibration_factor_", 1) != 1:
+        return [
+            "The forest was scaled to these subjects, so its overall observed over expected is "
+            "about 1 by construction. The ratios by risk group and by time are real checks."
+        ]
+    return []
+
+
+def _notes(records: Records, risk: np.ndarray, landmark: LandmarkScores) -> list[str]:
     notes = []
-    if in_sample:
-        notes.append("These scores are too good: the model was fitted to the same subjects.")
     if (n_events := records.event.sum()) < _FEW_EVENTS:
         notes.append(f"With only {n_events} events, bootstrap intervals tend to be too narrow.")
     if impossible := np.isinf(risk).sum():
@@ -137,6 +147,6 @@ def _notes(
             "The cumulative AUC uses covariates measured after baseline, so it is not the accuracy "
             "of a forecast. The landmark AUC is."
         )
-        if recurrent:
+        if (np.diff(records.subject[records.event]) == 0).any():
             notes.append("The cumulative AUC counts only each subject's first event.")
-    return tuple(notes)
+    return notes

@@ -17,6 +17,7 @@ from rhf.evaluation._follow_up import (
     sweep,
     window_ends,
 )
+from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import replicated_auc, replicated_censoring, without_rounding_noise
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap
 from rhf.paths import HazardPaths, Pieces
@@ -58,7 +59,7 @@ def grid_incident_auc(
     The marker is the hazard at the window's end, with a case's last state carried forward. Prefer
     `incident_auc`, which compares at the event time itself. Late entry and gaps are refused.
     """
-    records = paths.records
+    records, paths = paths.records, RankedPaths(paths)
     ends = window_ends(records, times)
     bootstrap = Bootstrap(records.n_subjects, n_bootstrap, confidence, random_state)
     outcomes = _FirstEvents(records)
@@ -116,7 +117,7 @@ class CumulativeTally:
     """Each subject's hazard, integrated over each window up to its first event."""
 
     def __init__(self, paths: HazardPaths, ends: np.ndarray, bootstrap: Bootstrap) -> None:
-        self.paths, self.ends, self.bootstrap = paths, ends, bootstrap
+        self.paths, self.ends, self.bootstrap = RankedPaths(paths), ends, bootstrap
         self.outcomes = _FirstEvents(paths.records)
         self.increments = np.zeros((paths.records.n_subjects, len(ends)))
 
@@ -124,7 +125,7 @@ class CumulativeTally:
         subject = self.paths.records.subject[pieces.record].astype(np.int64)
         window = np.searchsorted(self.ends, pieces.stop)
         used = (window < len(self.ends)) & (pieces.record <= self.outcomes.record[subject])
-        area = pieces.hazard * (pieces.stop - pieces.start)
+        area = self.paths.level(pieces).hazard * (pieces.stop - pieces.start)
         add_at(self.increments, (subject * len(self.ends) + window)[used], area[used])
 
     def result(self) -> AUCCurve:

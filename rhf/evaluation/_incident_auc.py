@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rhf.evaluation._follow_up import checked, ends_in_event, event_records, sweep, window_ends
+from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import without_rounding_noise
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap, ratio, weighted_mean
 from rhf.paths import HazardPaths, Pieces
@@ -37,10 +38,11 @@ class IncidentTally:
 
     def __init__(self, paths: HazardPaths, ends: np.ndarray, bootstrap: Bootstrap) -> None:
         self.records, self.ends, self.bootstrap = paths.records, ends, bootstrap
+        self.paths = RankedPaths(paths)
         events = event_records(self.records)
         self.events = events[np.argsort(self.records.stop[events], kind="stable")]
         self.time = self.records.stop[self.events]
-        hazard = checked(paths.hazard(self.events, self.time), self.events, self.records)
+        hazard = checked(self.paths.hazard(self.events, self.time), self.events, self.records)
         self.hazard = without_rounding_noise(hazard)
         # No piece crosses a break, so a hazard is only ever ranked among the events of one cell.
         cell = np.searchsorted(paths.breaks[:-1], self.time)
@@ -58,7 +60,7 @@ class IncidentTally:
         end[own] = np.searchsorted(self.time, pieces.stop[own], side="left")
         used = first < end
         subject = self.records.subject[pieces.record[used]].astype(np.int64)
-        hazard = without_rounding_noise(pieces.hazard[used])
+        hazard = without_rounding_noise(self.paths.level(pieces).hazard[used])
         self.waiting.append((subject, first[used], end[used], hazard))
         # A count visits every event; waiting for as many pieces keeps the total cost linear.
         if sum(len(batch[0]) for batch in self.waiting) >= 2 * len(self.events):
@@ -87,7 +89,7 @@ class IncidentTally:
         self._count_waiting()
         bounds = np.r_[0, np.searchsorted(self.time, self.ends, side="right")]
         auc, cases = np.empty((2, len(self.ends), self.bootstrap.width))
-        controls = np.zeros(len(self.ends))
+        controls, middle = np.zeros(len(self.ends)), np.full(len(self.ends), np.nan)
         for window in range(len(self.ends)):
             inside = slice(bounds[window], bounds[window + 1])
             at_risk = self.controls[inside]
@@ -95,8 +97,12 @@ class IncidentTally:
             auc[window] = weighted_mean(ratio(self.twice_outranked[inside], 2.0 * at_risk), drawn)
             cases[window] = (drawn * (at_risk > 0)).sum(axis=0)
             controls[window] = at_risk[:, 0].sum() / max(cases[window, 0], 1)
+            if len(at_risk):
+                middle[window] = np.median(self.time[inside])
         n_cases = cases[:, 0].astype(int)
-        return self.bootstrap.auc_curve("incident", self.ends, auc, cases, n_cases, controls)
+        curve = self.bootstrap.auc_curve("incident", self.ends, auc, cases, n_cases, controls)
+        curve.by_time["median_event_time"] = middle
+        return curve
 
 
 @numba.njit(cache=True, nogil=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rhf.data.records import Records
 from rhf.errors import DataError
 from rhf.evaluation._follow_up import as_times, checked, event_records, is_followed_by_gap
+from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import replicated_auc, replicated_censoring, without_rounding_noise
 from rhf.evaluation._uncertainty import Bootstrap, Estimate, ratio, weighted_mean
 from rhf.paths import HazardPaths
@@ -75,7 +76,7 @@ def choose_landmarks(
 def score_landmarks(
     paths: HazardPaths, landmarks: np.ndarray, horizon: float, bootstrap: Bootstrap
 ) -> LandmarkScores:
-    records = paths.records
+    records, ranked = paths.records, RankedPaths(paths)
     decides = records.event | is_followed_by_gap(records)
     decides[records.offsets[1:] - 1] = True
     deciding = np.flatnonzero(decides)
@@ -89,8 +90,10 @@ def score_landmarks(
         if not len(record):
             continue
         end = now + horizon
-        area = paths.integral(record, np.full(len(record), now), np.full(len(record), end))
-        area = without_rounding_noise(checked(area, record, records))
+        span = np.full(len(record), now), np.full(len(record), end)
+        area = checked(paths.integral(record, *span), record, records)
+        marker = area if ranked.forest is None else ranked.integral(record, *span)
+        marker = without_rounding_noise(marker)
         outcome = deciding[np.searchsorted(deciding, record)]
         time, event = records.stop[outcome], records.event[outcome]
         # 0.1 + 0.2 must reach a follow-up that ends at 0.3.
@@ -101,7 +104,7 @@ def score_landmarks(
         counts = bootstrap.counts[records.subject[record]]
         for first in range(0, bootstrap.width, _REPLICATES_AT_ONCE):
             block = slice(first, first + _REPLICATES_AT_ONCE)
-            scores[:, k, block] = _score(area, time, event, end, counts[:, block])
+            scores[:, k, block] = _score(area, marker, time, event, end, counts[:, block])
 
     null = observed * (1 - observed)
     columns = {"time": landmarks, "at_risk": at_risk, "cases": cases, "controls": controls}
@@ -120,7 +123,12 @@ def score_landmarks(
 
 
 def _score(
-    area: np.ndarray, time: np.ndarray, event: np.ndarray, end: float, counts: np.ndarray
+    area: np.ndarray,
+    marker: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
+    end: float,
+    counts: np.ndarray,
 ) -> np.ndarray:
     """AUC, Brier score, observed risk, subjects and cases under each column of `counts`."""
     case = event & (time <= end)
@@ -132,7 +140,7 @@ def _score(
     loss = (case[known] + np.expm1(-area[known])) ** 2
     scores = np.array(
         [
-            replicated_auc(area[known], case[known], weights),
+            replicated_auc(marker[known], case[known], weights),
             ratio(loss @ weights, total),
             np.minimum(ratio(weights[case[known]].sum(axis=0), total), 1.0),
         ]

@@ -34,7 +34,8 @@ class AUCCurve:
     """An AUC over time.
 
     `kind` is "incident", "cumulative" or "grid_incident". `by_time` has the columns time, auc,
-    lower, upper, cases and controls. `integrated` is the weighted mean of the curve (the iAUC).
+    lower, upper, cases and controls; for "incident", controls is the mean number per case and
+    median_event_time is added. `integrated` is the weighted mean of the curve (the iAUC).
     """
 
     kind: str

@@ -56,7 +56,8 @@ def plot_priority(
         extend = "max" if values.max() > cap else "neither"
         ax.figure.colorbar(bars, ax=ax, label=_SCALE_NAMES[scale], extend=extend, aspect=30)
     ax.set(xlim=(-0.6, n_windows - 0.4), ylim=(max(n_rows, 1) - 0.4, -0.6))
-    ax.set_yticks(range(n_rows), [label(name) for name in scores.index], parse_math=False)
+    names = [label(name) for name in scores.index]
+    ax.set_yticks(np.arange(n_rows) + 0.2, names, parse_math=False)
     ticks = np.arange(0, n_windows, -(-n_windows // _MOST_TICKS))
     ax.set_xticks(ticks, _distinct_labels(scores.columns.to_numpy()[ticks]))
     ax.tick_params(axis="y", length=0)

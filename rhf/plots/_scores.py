@@ -50,7 +50,7 @@ def plot_auc(
 ) -> Figure:
     """An incident, cumulative or landmark AUC over time, or several by name, with intervals.
 
-    An incident AUC is drawn at the right end of its window.
+    An incident AUC is drawn at the median time of its window's events.
     """
     named = dict(curves) if isinstance(curves, Mapping) else {"": curves}
     if not named or any(curve is None for curve in named.values()):
@@ -71,6 +71,8 @@ def plot_auc(
     say_if_empty(ax, drawn, "No time has both cases and controls")
     if isinstance(curves, Mapping):
         legend(ax, handles, list(named))
+    if len(names) > 1:
+        names = {name.partition(",")[0] for name in names}
     return finish(ax, time_label, names.pop() if len(names) == 1 else "AUC")
 
 
@@ -144,7 +146,8 @@ def plot_calibration(
 
 
 def _band(ax: Axes, by_time: pd.DataFrame, columns: list[str], index: int) -> Artist:
-    time, value, lower, upper = by_time[["time", *columns]].to_numpy(dtype=float).T
+    place = "median_event_time" if "median_event_time" in by_time else "time"
+    time, value, lower, upper = by_time[[place, *columns]].to_numpy(dtype=float).T
     style = series(index)
     ax.fill_between(time, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
     # A band cannot show the interval of a point that has no neighbour.

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -30,11 +31,14 @@ def test_training_data_is_scored_out_of_bag_unless_told_otherwise(forest):
     assert result.oob and result.risk.value == pytest.approx(forest.oob_risk_)
     assert in_sample.risk.value < result.risk.value
     assert "too good" in str(in_sample) and "too good" not in str(result)
+    assert "by construction" in result.notes[0]
 
 
 def test_a_pipeline_knows_its_training_data():
     model = make_pipeline(StandardScaler(), rhf.RandomHazardForest(40)).fit(*data(0))
     assert evaluate(model, *data(0)).risk.value == pytest.approx(model[-1].oob_risk_)
+    grid = {"randomhazardforest__max_splits": [2]}
+    assert evaluate(GridSearchCV(model, grid, cv=rhf.SubjectKFold(2)).fit(*data(0)), *data(0)).oob
 
 
 def test_one_pass_gives_the_single_scores_on_follow_up_longer_than_training(forest):
