@@ -1,0 +1,35 @@
+"""Runs the Python blocks of a docs page. As a command, refreshes the tutorial's output."""
+
+import contextlib
+import io
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+DOCS = Path(__file__).parents[2] / "docs"
+BLOCK = re.compile(r"```python\n(?P<code>.*?)```(?:\n\n```text\n(?P<shown>.*?)```)?", re.DOTALL)
+
+
+def run(code, names):
+    """What the code prints, without trailing spaces."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, names)
+    return re.sub(r" +\n", "\n", printed.getvalue())
+
+
+def refresh_tutorial():
+    page, names = DOCS / "tutorial.md", {}
+
+    def refreshed(block):
+        printed = run(block["code"], names)
+        return f"```python\n{block['code']}```" + (f"\n\n```text\n{printed}```" if printed else "")
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        page.write_text(BLOCK.sub(refreshed, page.read_text("utf-8")), "utf-8")
+        for picture in Path().glob("*.png"):
+            shutil.copy(picture, DOCS / "images")
+
+
+if __name__ == "__main__":
+    refresh_tutorial()
