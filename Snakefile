@@ -37,6 +37,7 @@ rule all:
 
 
 include: "workflow/rules/benchmark.smk"
+include: "workflow/rules/icu.smk"
 include: "workflow/rules/publish.smk"
 
 

@@ -3,7 +3,7 @@
 
 seed: 1
 grid: {min_events: 50, max_cells: 100}  # supplement S1
-batch_size: 30  # fits per job
+batch_size: 200  # the most fits in one job
 
 method_settings: {}  # such as {rhf: {n_estimators: 100}}
 method_paths: []  # your own files, or folders of them
@@ -31,7 +31,7 @@ quick:  # also the size of the targets sim1, sim2, ...
   simulations: [sim1, sim2, sim3]
   sample_sizes: [2500, 500]
   records: [10]
-  replicates: 3
+  replicates: 5
   methods: null
   exclude: [cox_r, rhf_default, rhf_tuned]
 
@@ -60,4 +60,15 @@ verify:
   tolerance: 1.0e-6  # relative, for methods not named below
   tolerances: {cox_tdc: 1.0e-4, cox_r: 1.0e-4, deepsurv: 0.02, loghaz_nn: 0.02}
 
+# The ICU studies: docs/mimic.md and docs/icu-example.md.
 mimic_dir: null
+mimic_items: null  # your edited copy of studies/mimic/items.csv
+mimic_predictors: null  # and of studies/mimic/predictors.csv
+physionet2019_path: null
+physionet2012_path: null
+icu:
+  trees: 500
+  leaf_hazard: shrunk
+  split_seed: 0
+  memory_limit: 1GB  # for DuckDB, which works on disk beyond it
+  methods: [no_covariates, cox_tdc, boxhed, lightgbm, rhf_tuned]  # beside the forest, on 2019

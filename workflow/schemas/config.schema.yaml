@@ -95,4 +95,17 @@ properties:
       tolerance: *tolerance
       tolerances: {type: object, additionalProperties: *tolerance}
 
-  mimic_dir: {type: [string, "null"]}
+  mimic_dir: &path {type: [string, "null"]}
+  mimic_items: *path
+  mimic_predictors: *path
+  physionet2019_path: *path
+  physionet2012_path: *path
+  icu:
+    type: object
+    additionalProperties: false
+    properties:
+      trees: {type: integer, minimum: 20}  # with fewer, some patient is in every tree
+      leaf_hazard: {type: string, enum: [shrunk, winsorized, raw]}
+      split_seed: {type: integer, minimum: 0}
+      memory_limit: {type: string}
+      methods: *strings
