@@ -9,7 +9,6 @@ import numba
 import numpy as np
 
 from rhf.data.grid import cell_of
-from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
 from rhf.paths import HazardPaths, Pieces
 
 
@@ -19,11 +18,9 @@ class RankedPaths(HazardPaths):
     def __init__(self, paths: HazardPaths) -> None:
         super().__init__(paths.records, paths.breaks, self._levelled_hazard)
         self.given = paths
-        self.forest = getattr(paths, "_out_of_bag", None)
+        self.forest = paths._out_of_bag
         if self.forest is not None:
-            kernel = smoothing_kernel(self.forest.rule.smoothing)
-            trees = zip(self.forest.events, self.forest.exposure, strict=True)
-            self.pooled = np.column_stack([smoothed_baseline(*tree, kernel) for tree in trees])
+            self.pooled = np.ascontiguousarray(self.forest.baselines.T)
 
     def level(self, pieces: Pieces) -> Pieces:
         """Turn pieces of the given paths into pieces of these."""

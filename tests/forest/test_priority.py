@@ -87,7 +87,10 @@ def mixed(seed):
 )
 def test_priority_equals_its_definition(oob, response, times, monkeypatch):
     monkeypatch.setattr("rhf.paths._CHUNK", 100)
-    forest = rhf.RandomHazardForest(8, max_splits=9, time_grid=4, max_samples=0.3).fit(*mixed(0))
+    forest = rhf.RandomHazardForest(
+        8, max_splits=9, time_grid=4, max_samples=0.3, min_leaf_events=1
+    )
+    forest.fit(*mixed(0))
     X, y = mixed(0 if oob else 1)
     priority = rhf.variable_priority(forest, X, y, times=times, response=response)
     assert priority.oob == oob
