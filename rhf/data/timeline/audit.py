@@ -57,5 +57,8 @@ def format_audit(audit: Mapping[str, int]) -> str:
 
 def warn_of_surprises(audit: Mapping[str, int]) -> None:
     drops = [f"{audit[key]:,} {what}" for key, what in _SURPRISES.items() if audit[key]]
+    if not audit["measurements_kept"]:
+        message = "No measurement enters any record. Check that their times fall within follow-up."
+        warnings.warn(message, DataWarning, stacklevel=4)
     if drops:
         warnings.warn(f"The timeline leaves out {'; '.join(drops)}.", DataWarning, stacklevel=4)

@@ -1,8 +1,9 @@
 """Long or wide measurement tables, turned chunk by chunk into rows of four numbers."""
 
+import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -163,6 +164,9 @@ class Measurements:
                 f"{self.source}: no id is in the subjects table, whose ids begin "
                 f"{listed(list(self.subjects.places), 3)}. Write the ids the same way in both."
             )
+        _warn_of_lookalikes("The variables", self.codes)
+        for name, texts in self._texts.items():
+            _warn_of_lookalikes(f"In {name!r}, the levels", texts)
         if self._dated and self.options.variables is None:
             warn_of_dates(self.source, sorted(self._dated))
         absent = [name for name in self.codes if name not in self._seen]
@@ -172,3 +176,17 @@ class Measurements:
                 DataWarning,
                 stacklevel=6,
             )
+
+
+def _warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(key, name)) != name:
+            warnings.warn(
+                f"{what} {other!r} and {name!r} are kept apart. If they mean the same, spell "
+                "them alike.",
+                DataWarning,
+                stacklevel=7,
+            )
+            return

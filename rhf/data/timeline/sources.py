@@ -109,7 +109,9 @@ class Source:
         return self.without_codes(values), is_text
 
     def without_codes(self, values: np.ndarray) -> np.ndarray:
-        return np.where(np.isin(values, spelled_numbers(self._missing)), np.nan, values)
+        """The values with infinities and the user's codes for a missing value as NaN."""
+        codes = [np.inf, -np.inf, *spelled_numbers(self._missing)]
+        return np.where(np.isin(values, codes), np.nan, values)
 
     def _memory_chunks(self) -> Iterator[pd.DataFrame]:
         table = pd.DataFrame(self._given) if isinstance(self._given, dict) else self._given

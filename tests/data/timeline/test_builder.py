@@ -177,6 +177,7 @@ def test_imputation_sees_training_subjects_only_and_can_be_reused(monkeypatch, t
     assert again["a"].tolist() == [1000, 2]
 
 
+@pytest.mark.filterwarnings("ignore:The variables")
 def test_names_and_paths_are_never_sql_or_patterns(tmp_path):
     name = "a\"'); DROP TABLE measurements; --"
     folder = tmp_path / "it's [1]*"
@@ -197,6 +198,19 @@ def test_a_long_table_with_other_names_is_not_silently_taken_as_wide():
     rows = long((1, 0, "a", 1), (1, 0, "b", 2)).set_axis(["id", "time", "test", "result"], axis=1)
     with pytest.warns(DataWarning, match="read as a wide table"):
         build_timeline(rows, ONE)
+
+
+def test_likely_slips_get_a_warning():
+    with pytest.warns(DataWarning, match="pulse. and .PULSE. are kept apart"):
+        build_timeline(PULSE.assign(variable=["pulse", "PULSE"]), ONE)
+    with pytest.warns(DataWarning, match="No measurement enters any record"):
+        build_timeline(PULSE.assign(time=2020), ONE)
+
+
+def test_codes_for_missing_values_apply_to_every_table():
+    rows, subjects = PULSE.assign(value=[80, -999]), ONE.assign(age=-999, weight=np.inf)
+    records = build_timeline(rows, subjects, read_options={"missing": -999})
+    assert_array_equal(records[["age", "weight", "pulse"]], [[NAN, NAN, 80]])
 
 
 def test_a_date_among_the_static_columns_is_left_out():

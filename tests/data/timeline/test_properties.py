@@ -12,6 +12,7 @@ from rhf.data.timeline import assembly, sources
 from rhf.data.timeline.options import SUMMARIES
 from tests.data.timeline import naive
 
+pytestmark = pytest.mark.filterwarnings("ignore:No measurement enters")
 examples = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 
 

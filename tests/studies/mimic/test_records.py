@@ -9,6 +9,9 @@ from studies.mimic.replicate import replicate
 from studies.mimic.tables import find_tables
 from tests.studies.mimic.generated import database
 
+# The generated tables hold only a few of the items.
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no variable")
+
 
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
