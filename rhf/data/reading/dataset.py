@@ -59,7 +59,7 @@ def read_training_data(
     outcome = _outcome_columns(table, layout)
     selection = selection.resolve(table, outcome)
     names = selection.names(table, outcome)
-    table.load([*outcome, *names], as_text={layout.id or "", *selection.categorical})
+    table.load([*outcome, *names], as_text={*_text_columns(table, layout), *selection.categorical})
     table.require_rows()
 
     y, layout = _read_outcome(table, layout, stated, need_event)
@@ -97,7 +97,7 @@ def read_for_model(
     layout = layout if need_event else replace(layout, event=None)
     categorical = {names[label] for label, levels in types.items() if levels is not None}
     wanted = dict.fromkeys([*_outcome_columns(table, layout), *names.values()])
-    table.load(list(wanted), as_text={layout.id or "", *categorical})
+    table.load(list(wanted), as_text={*_text_columns(table, layout), *categorical})
     table.require_rows()
 
     if is_timed:
@@ -113,6 +113,14 @@ def read_for_model(
 def _outcome_columns(table: Table, layout: Layout) -> list[str]:
     names = [*layout.roles().values(), origin_column(table, layout)]
     return [name for name in dict.fromkeys(names) if name]
+
+
+def _text_columns(table: Table, layout: Layout) -> list[str]:
+    """The id, the event's codes, and dates that may look like numbers, such as 20240131."""
+    names = [layout.id, layout.event]
+    if table.options.date_format:
+        names += [layout.start, layout.stop, origin_column(table, layout)]
+    return [name for name in names if name]
 
 
 def _read_ids(table: Table, layout: Layout) -> np.ndarray:

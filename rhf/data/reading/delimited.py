@@ -15,10 +15,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rhf.data.reading.cells import MISSING_AMONG_NUMBERS, Column, FileOptions, Table, flags, quote
+from rhf.data.reading.cells import (
+    MISSING,
+    MISSING_AMONG_NUMBERS,
+    Column,
+    FileOptions,
+    Table,
+    flags,
+    quote,
+)
 from rhf.data.reading.dialect import detect_dialect, is_blank, open_text
 from rhf.data.reading.header import is_unnamed
-from rhf.data.reading.numbers import are_plain_numbers, presumed_mark
+from rhf.data.reading.numbers import plain_numbers, presumed_mark
 from rhf.data.reading.source import Source
 from rhf.errors import DataError
 
@@ -37,7 +45,9 @@ class DelimitedTable(Table):
         self.name, self.options, self.names = source.name, options, self._dialect.names
         self.separator, self.decimal_marks = self._dialect.separator, self._dialect.decimal_marks
         self._mark = options.decimal or presumed_mark(self.separator, self.decimal_marks)
-        self._texts: dict[str, list[pa.Array | int]] = {}  # an int stands for so many numbers
+        self._texts: dict[
+            str, list[pa.Array | int]
+        ] = {}  # an int stands for so many cells without text
         self._numbers: dict[str, bytearray] = {}
 
     def load(self, names: Sequence[str], as_text: Collection[str]) -> None:
@@ -46,23 +56,34 @@ class DelimitedTable(Table):
         lines, done = [np.empty(0, np.int64)], 0
         for block, block_lines in self.blocks(numeric):
             for name in names:
-                cells = block[name].combine_chunks()
-                if pa.types.is_floating(cells.type):
-                    self._append_numbers(name, cells.to_numpy(zero_copy_only=False), done)
-                    self._texts[name].append(len(cells))
-                    continue
-                cells = cells.dictionary_encode()
-                self._texts[name].append(cells)
-                numeric.discard(name)
-                if name in as_text or not self._mark:
-                    continue
-                if are_plain_numbers(cells.dictionary, self._mark):
-                    numeric.add(name)
+                self._add(name, block[name], done, name not in as_text, numeric)
             lines.append(block_lines)
             done += len(block_lines)
         for name in self._numbers:
             self._append_numbers(name, np.empty(0), done)
         self.row_numbers = np.concatenate(lines)
+
+    def _add(
+        self, name: str, cells: pa.ChunkedArray, done: int, may_be_numbers: bool, numeric: set[str]
+    ) -> None:
+        """Keep one block of a column, and decide whether Arrow is to parse the next as floats."""
+        if pa.types.is_floating(cells.type):
+            numbers = cells.to_numpy()
+        else:
+            numeric.discard(name)
+            text = cells.combine_chunks().dictionary_encode()
+            if may_be_numbers and flags(pc.is_in(text.dictionary, pa.array(MISSING))).all():
+                self._texts[name].append(len(cells))
+                return
+            mark = self._mark if may_be_numbers else None
+            distinct = plain_numbers(text.dictionary, mark) if mark else None
+            if distinct is None or np.isnan(distinct).all():
+                self._texts[name].append(text)
+                return
+            numbers = distinct[text.indices.to_numpy()]
+            numeric.add(name)
+        self._append_numbers(name, numbers, done)
+        self._texts[name].append(len(cells))
 
     def _append_numbers(self, name: str, numbers: np.ndarray, rows_before: int) -> None:
         # A bytearray grows in place, whereas joining the blocks at the end would hold all twice.
@@ -71,8 +92,10 @@ class DelimitedTable(Table):
         buffer += numbers.data
 
     def column(self, name: str) -> Column:
-        parts = [pa.nulls(p, _TEXT) if isinstance(p, int) else p for p in self._texts[name]]
         values = np.frombuffer(self._numbers[name]) if name in self._numbers else None
+        if all(isinstance(part, int) for part in self._texts[name]):
+            return Column(self, name, values)
+        parts = [pa.nulls(p, _TEXT) if isinstance(p, int) else p for p in self._texts[name]]
         return Column.from_text(self, name, pa.chunked_array(parts, _TEXT), values)
 
     def blocks(self, numeric: Collection[str] = ()) -> Iterator[tuple[pa.Table, np.ndarray]]:
@@ -102,19 +125,23 @@ class DelimitedTable(Table):
     def _parse_quickly(self, text: str, count: int, numeric: Collection[str]) -> pa.Table | None:
         separator = self._dialect.separator
         # Arrow takes a quote after a space literally, and lets an unclosed one run to the end.
-        if '"' in text and (text.count('"') % 2 or f'{separator} "' in text):
+        quoted = '"' in text
+        if quoted and (text.count('"') % 2 or f'{separator} "' in text):
             return None
         if separator == " " and ("  " in text or " \n" in text):  # aligned columns
             return None
         data = text.encode()
+        piece = max(1 << 18, 16 * len(data) // count)  # small enough to stay in the cache
         types = {name: pa.float64() if name in numeric else pa.string() for name in self.names}
         try:
             block = pyarrow.csv.read_csv(
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(
-                    column_names=self.names, use_threads=False, block_size=len(data) + 1
+                    column_names=self.names, use_threads=False, block_size=piece
                 ),
-                pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+                pyarrow.csv.ParseOptions(
+                    delimiter=separator, ignore_empty_lines=False, newlines_in_values=quoted
+                ),
                 pyarrow.csv.ConvertOptions(
                     column_types=types,
                     null_values=MISSING_AMONG_NUMBERS,

@@ -150,9 +150,10 @@ def to_events(column: Column, event_values: Sequence[str] = ()) -> np.ndarray:
         numbers = parse_texts(logical_as_numbers(column, answers=True))
         if np.isnan(numbers).any():
             return to_text(column)
-        events = column.spread(numbers, np.nan)
-        is_whole = np.isin(events, np.arange(-128, 128)).all()
-        return events.astype(np.int8) if is_whole else events
+        is_complete = column.codes is not None and column.codes.min() >= 0
+        if is_complete and np.isin(numbers, np.arange(-128, 128)).all():
+            return column.spread(numbers.astype(np.int8), 0)
+        return column.spread(numbers, np.nan)
     wanted = {meaning(value, _ANSWERS) for value in event_values}
     is_event = [meaning(text, _ANSWERS) in wanted for text in texts]
     return column.spread(np.array(is_event, dtype=float), np.nan)

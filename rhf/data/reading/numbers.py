@@ -52,11 +52,13 @@ def presumed_mark(separator: str | None, proven: Collection[str]) -> str | None:
     return "." if separator != ";" or set(proven) == {"."} else None
 
 
-def are_plain_numbers(texts: pa.Array, mark: str) -> bool:
-    """Whether there are numbers here, and nothing that Arrow's own parser would not read."""
-    texts = texts.filter(pc.invert(pc.is_in(texts, pa.array(MISSING_AMONG_NUMBERS))))
-    plain = matches(texts, f" *{_PLAIN[mark]} *") & ~matches(texts, LEADING_ZERO)
-    return len(texts) > 0 and bool(plain.all())
+def plain_numbers(texts: pa.Array, mark: str) -> np.ndarray | None:
+    """The texts as numbers or NaN, if Arrow's own parser would read them all alike."""
+    texts = pc.utf8_trim(texts, " ")
+    missing = flags(pc.is_in(texts, pa.array(MISSING_AMONG_NUMBERS)))
+    if not (missing | (matches(texts, _PLAIN[mark]) & ~matches(texts, LEADING_ZERO))).all():
+        return None
+    return _parse(texts, mark)
 
 
 def _ascii(texts: pa.Array) -> pa.Array:

@@ -81,5 +81,4 @@ def from_arrow(table: Table, name: str, cells: pa.ChunkedArray) -> Column:
             f"{table.name}: {name!r} holds values of type {kind}, not numbers, text or dates. "
             "Convert the column, or leave it out with --ignore."
         )
-    parts = [chunk.to_numpy(zero_copy_only=False) for chunk in cells.chunks]
-    return Column(table, name, np.concatenate(parts) if parts else cells.to_numpy())
+    return Column(table, name, cells.to_numpy())

@@ -112,7 +112,7 @@ def read_table(
     names = (
         table.names if columns is None else [require_column(table, c) for c in as_tuple(columns)]
     )
-    table.load(names, as_text={name for name in names if labels.get(name) in (*ids, *text)})
+    table.load(names, as_text={name for name in names if labels.get(name) in (*ids, *text, *dates)})
     table.require_rows()
 
     remedy = "Correct it, or name it as a code for a missing value with --missing."

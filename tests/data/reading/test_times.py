@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from rhf.data.reading import read_records
+from rhf.data.reading import delimited, read_records
 from rhf.errors import DataError
 from tests.data.reading.samples import read
 
@@ -88,6 +88,12 @@ def test_a_stated_format_settles_the_order(tmp_path):
 def test_a_faulty_origin_is_refused(tmp_path, text, origin, message):
     with pytest.raises(DataError, match=message):
         read(tmp_path, text, origin=origin)
+
+
+def test_dates_like_numbers_stay_dates_in_later_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "_FIRST_BLOCK", 1)
+    text = "id,start,stop,event,x\n1,20200131,20200202,1,5\n2,20200131,20200203,0,5\n"
+    assert list(read(tmp_path, text, origin="first", date_format="%Y%m%d")[1]["stop"]) == [2, 3]
 
 
 def test_dates_stored_as_such(tmp_path):
