@@ -32,5 +32,6 @@ def progress(items: Iterable[Item], total: int, label: str, quiet: bool) -> Iter
         return items
     from tqdm import tqdm
 
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+    # Narrow, so that the terminal's ^C stays on the line that is then erased.
+    layout = "{l_bar}{bar:30}| {elapsed}<{remaining}"
     return tqdm(items, label, total, leave=False, delay=0.3, bar_format=layout)
