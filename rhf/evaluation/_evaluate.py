@@ -119,7 +119,7 @@ def _notes_on_sample(model: Any, trained_on: bool, oob: bool) -> list[str]:
         return ["These scores hold only if the model was fitted to none of these subjects."]
     if not oob:
         return ["These scores are too good: the model was fitted to the same subjects."]
-    if getattr(model, "calibration_factor_", 1) != 1:
+    if getattr(model, "calibration_factor_", None) != 1:  # A tuned forest is always scaled.
         return [
             "The forest was scaled to these subjects, so its overall observed over expected is "
             "about 1 by construction. The ratios by risk group and by time are real checks."

@@ -76,7 +76,7 @@ def variable_priority(
 
     A near miss holds the records that fail a leaf's rule on one covariate alone. Hazards are out
     of bag if `X`, `y` is the training data. `times` are the right ends of the windows, by default
-    the forest's grid. The rules are those of as many trees as fit in `max_rules`.
+    the forest's grid. The rules are those of a fixed random sample of trees, up to `max_rules`.
 
     The paper's response, `"integral"`, is the log hazard integrated over a record's share of the
     window, so anything that goes with record length passes for an effect. `"hazard"` divides the
@@ -95,8 +95,8 @@ def variable_priority(
     paths = hazard_paths(forest, X, records, oob=oob)
     bins, _ = forest._encode(X, records, need_event=True)
 
-    # Trees are independent draws, so the first ones are a random sample.
-    grown = np.flatnonzero(trees.n_splits)
+    # Not simply the first trees: a tuned forest keeps trees of one kind together.
+    grown = np.random.default_rng(0).permutation(np.flatnonzero(trees.n_splits))
     if max_rules is not None:
         fits = np.cumsum(trees.n_splits[grown] + 1) <= max_rules
         grown = grown[: max(fits.sum(), 1)]

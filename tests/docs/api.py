@@ -113,6 +113,8 @@ def page():
         if (call := signature(name, value)) != name:
             body.append(f"```text\n{call}\n```")
         body.append(markdown(inspect.getdoc(value) or ""))
+        if value is rhf.TunedHazardForest:
+            body.append("It shares the methods of [RandomHazardForest](#rhfrandomhazardforest).")
     table = [f"| {topic} | {', '.join(links)} |" for topic, links in contents.items()]
     index = "\n".join(["| Topic | Names |", "|---|---|", *table])
     version = "`rhf.__version__` is the installed release."

@@ -34,6 +34,13 @@ def test_training_data_is_scored_out_of_bag_unless_told_otherwise(forest):
     assert "by construction" in result.notes[0]
 
 
+def test_only_a_forest_scaled_to_the_sample_is_said_to_be():
+    tuned, plain = rhf.TunedHazardForest(), rhf.RandomHazardForest(40, calibrate=False)
+    results = [evaluate(model.fit(*data(0)), *data(0), n_bootstrap=0) for model in (tuned, plain)]
+    assert ["by construction" in result.notes[0] for result in results] == [True, False]
+    assert results[0].risk.value == pytest.approx(tuned.oob_risk_)
+
+
 def test_a_pipeline_knows_its_training_data():
     model = make_pipeline(StandardScaler(), rhf.RandomHazardForest(40)).fit(*data(0))
     assert evaluate(model, *data(0)).risk.value == pytest.approx(model[-1].oob_risk_)

@@ -120,6 +120,12 @@ def test_strong_covariates_rank_above_all_noise(simulation, strong, weak, protoc
         assert ranking[strong].min() > ranking.drop(strong + weak).max()
 
 
+def test_a_log_linear_effect_ranks_first_in_a_tuned_forest():
+    X, y = cohort(4, lambda X: [0.2 * np.exp(2 * X["a"])] * 2, n=600)
+    priority = rhf.variable_priority(rhf.TunedHazardForest().fit(X, y), X, y, max_rules=1000)
+    assert [priority.ranking(scale).index[0] for scale in SCALES] == ["a", "a"]
+
+
 def test_curves_switch_where_the_effects_switch():
     X, y = cohort(0, lambda X: [0.15 + 0.85 * (X[name] > 0.5) for name in "ab"], n=4000)
     forest = rhf.RandomHazardForest(60, time_grid=np.arange(1, 11) / 5).fit(X, y)
