@@ -85,7 +85,7 @@ class Batch:
             [self.method, self.settings, self.seed, self.grid],
             [[one.scenario.fingerprint(), one.first, one.last] for one in self.blocks],
         ]
-        return f"{title if len(self.blocks) == 1 else 'all'}-{digest(inputs)}"
+        return f"{title if len(self.blocks) == 1 else 'several'}-{digest(inputs)}"
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True, separators=(",", ":"))

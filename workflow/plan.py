@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,14 @@ from workflow.fingerprint import digest
 
 SECTIONS = ("paper", "quick", "prospective", "real")
 
+_REPLICATES_TO_STAND_ALONE = 20
 _PAPER_SIMULATIONS = ("sim1", "sim2", "sim3")
 _OVERRIDES = ("methods", "simulations", "sample_sizes", "records", "replicates", "datasets")
 # A simulation's name is also a target and a folder; a score's name is a column.
 _TAKEN_BY_TARGETS = {
     *SECTIONS,
     *("all", "collect", "mimic", "plan", "publish", "published", "redraw", "report", "score"),
-    "verify",
+    *("physionet2012", "physionet2019", "verify"),
 }
 _TAKEN_BY_COLUMNS = {*KEY_COLUMNS, "seconds", "status", "error"}
 
@@ -48,6 +49,7 @@ class Planner:
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.runs: dict[str, Run] = {}
+        self._planned: dict[str, Batch] = {}
         self.method_files = registry.available(config["method_paths"])
         self.simulations = plugins.find(
             "simulations", config["simulation_paths"], "simulation_paths"
@@ -72,10 +74,11 @@ class Planner:
     def batch(self, run: str, method: str, name: str) -> Batch:
         """The batch behind a file. A cluster's job plans anew, and asks for this alone."""
         path = _path(run, method, name)
-        for owner in [*self.runs, run, "prospective"]:
-            if path in self.run(owner).batches:
-                return self.run(owner).batches[path]
-        raise ConfigError(f"The code or config changed after {path} was planned. Run again.")
+        if path not in self._planned:
+            self.run(run)
+        if path not in self._planned:
+            raise ConfigError(f"The code or config changed after {path} was planned. Run again.")
+        return self._planned[path]
 
     def _check_names(self) -> None:
         config = self.config
@@ -162,10 +165,22 @@ class Planner:
                 self.scores_for(protocols),
                 blocks,
             )
-            # The paper's run holds these very batches, so they are computed once for both.
-            folder = "paper" if (name, protocols) == ("prospective", {"paper"}) else name
-            batches[_path(folder, method, batch.name)] = batch
+            path = _path(name, method, batch.name)
+            self._planned[path] = batch
+            if name == "prospective" and not Path(path).exists():
+                path, batch = self._done_for_the_paper(batch) or (path, batch)
+            self._planned[path] = batches[path] = batch
         return Run(name, settings, batches)
+
+    def _done_for_the_paper(self, batch: Batch) -> tuple[str, Batch] | None:
+        """The paper's batch that begins with these very replicates, if it is there and current."""
+        block, *others = batch.blocks
+        last = self._settings("paper")["replicates"]
+        if others or block.scenario.protocol != "paper" or block.first > 1 or block.last > last:
+            return None
+        larger = replace(batch, blocks=[replace(block, last=last)])
+        path = _path("paper", batch.method, larger.name)
+        return (path, larger) if Path(path).exists() else None
 
     def own_path(self, method: str) -> list[str]:
         """Only the method's own file: another method's path must not concern its jobs."""
@@ -177,20 +192,21 @@ class Planner:
 
 
 def group(scenarios: list[Scenario], replicates: int, batch_size: int) -> list[list[Block]]:
-    """One method's jobs. A small run is one job, as a job takes seconds to import its libraries.
+    """One method's jobs, of at most ``batch_size`` fits.
 
-    Otherwise a job holds one scenario, so that a scenario's batches are the same in any company.
+    Small scenarios share a job, which takes seconds to import its libraries. A large one stands
+    alone, so that its batches are the same whether or not other scenarios run with it.
     """
-    whole = [Block(scenario, 1, replicates) for scenario in scenarios]
-    if sum(block.fits for block in whole) <= batch_size:
-        return [whole]
-    groups = []
+    groups: list[list[Block]] = []
     for scenario in scenarios:
         size = max(1, batch_size // scenario.folds)
-        # A remainder of less than half a batch joins the last one.
-        firsts = [1 + size * k for k in range(max(1, (replicates + size // 2) // size))]
-        lasts = [first - 1 for first in firsts[1:]] + [replicates]
-        groups += [[Block(scenario, *ends)] for ends in zip(firsts, lasts, strict=True)]
+        for first in range(1, replicates + 1, size):
+            block = Block(scenario, first, min(first + size - 1, replicates))
+            shares = groups and replicates < _REPLICATES_TO_STAND_ALONE
+            if shares and sum(one.fits for one in [*groups[-1], block]) <= batch_size:
+                groups[-1].append(block)
+            else:
+                groups.append([block])
     return groups
 
 

@@ -51,16 +51,15 @@ def test_batches_cover_each_replicate_once(replicates, size):
         assert own == list(range(1, replicates + 1))
 
 
-def test_parts_of_the_paper_and_the_prospective_run_reuse_the_papers_batches():
-    whole = set(planner().run("paper").batches)
-    part = planner(simulations="sim2", sample_sizes=500, records=20).run("paper")
-    assert set(part.batches) < whole
-    shared = {
-        path
-        for path, batch in planner().run("prospective").batches.items()
-        if batch.blocks[0].scenario.protocol == "paper" and batch.method in PAPER_METHODS
-    }
-    assert len(shared) == 7 * 3 * 2 and shared < whole
+def test_a_scenario_run_alone_makes_the_batches_of_the_whole_paper():
+    part = planner(simulations="sim2", sample_sizes=500).run("paper")
+    assert set(part.batches) < set(planner().run("paper").batches)
+
+
+def test_a_small_run_has_one_job_per_method():
+    for name in ("quick", "real"):
+        run = planner().run(name)
+        assert [batch.method for batch in run.batches.values()] == run.config["methods"]
 
 
 def test_a_batch_survives_its_trip_to_the_job():

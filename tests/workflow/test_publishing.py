@@ -106,6 +106,18 @@ def test_verify_finds_a_score_beyond_its_methods_tolerance(folder):
     verify.main(json.dumps(planner(verify={"tolerances": {"no_covariates": 0.01}}).config))
 
 
+def test_the_prospective_run_borrows_what_the_paper_has_computed(folder):
+    sizes = {"replicates": None, "paper": {"replicates": 21}, "prospective": {"replicates": 20}}
+    finish(**sizes)
+    finish("prospective", **sizes)
+    assert not list(folder.glob("results/prospective/batches/*/paper-*"))
+    borrowed = scores(folder, "results/prospective/scores.csv")
+    shutil.rmtree(folder / "results")
+    finish("prospective", **sizes)
+    pd.testing.assert_frame_equal(borrowed, scores(folder, "results/prospective/scores.csv"))
+    assert borrowed.protocol.value_counts().to_dict() == {"paper": 20, "prospective": 20}
+
+
 def test_a_later_format_is_refused(folder):
     finish()
     Path("results/paper/provenance.json").write_text('{"format_version": 2}')

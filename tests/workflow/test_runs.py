@@ -113,7 +113,7 @@ def test_a_killed_run_resumes_to_the_scores_of_an_unbroken_one(tmp_path):
 
 def test_no_target_means_the_whole_paper(tmp_path):
     printed = benchmark(tmp_path, "--dry-run")
-    assert "results/paper/batches/deepsurv/paper-sim3-n500-r40-61-100-" in printed
+    assert "results/paper/batches/deepsurv/paper-sim3-n500-r40-1-100-" in printed
     assert not (tmp_path / "results").exists()
 
 

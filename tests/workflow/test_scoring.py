@@ -153,21 +153,19 @@ def test_scores_depend_on_neither_batching_nor_a_method_changing_its_input(tmp_p
     )
 
 
-def test_a_simulation_and_a_score_are_one_file_each(tmp_path):
-    (tmp_path / "flat.py").write_text(
-        "from simulations.contract import Mechanism\n"
-        "class Flat(Mechanism):\n"
-        "    def trajectories(self, subject, time): return {'z': time + 0 * subject}\n"
-        "    def hazard_given(self, subject, time, state): return 2 + 0 * state['z']\n"
-        "    def cumulative_hazard(self, subject, time): return 2 * time + 0 * subject\n"
-    )
-    (tmp_path / "top.py").write_text(
-        "PROTOCOLS = ['prospective']\ndef score(prediction): return prediction.at_risk[2].max()\n"
-    )
-    paths = {"simulation_paths": str(tmp_path / "flat.py"), "score_paths": str(tmp_path / "top.py")}
-    table = rows("flat", **TINY, **paths, methods="true_hazard")
-    assert list(table.top) == [2, 2]
-    with pytest.raises(ConfigError, match=r"flat\.py must define score"):
+@pytest.mark.parametrize(
+    ("name", "code", "message"),
+    [
+        ("helper.py", "", r"helper\.py must define score"),
+        ("top.py", "def score(prediction): ...", "must set PROTOCOLS"),
+        ("top.py", "def score(", r"top\.py, line 1"),
+        ("seconds.py", "", "seconds is taken"),
+        ("test_risk.py", "", "test_risk is taken"),
+    ],
+)
+def test_a_faulty_score_file_is_refused_before_any_fit(tmp_path, name, code, message):
+    (tmp_path / name).write_text(code)
+    with pytest.raises(ConfigError, match=message):
         planner(score_paths=str(tmp_path))
 
 

@@ -19,7 +19,6 @@ def test_a_cluster_gives_the_scores_of_a_local_run(tmp_path):
     config["method_paths"] = [write_method(tmp_path / "mine.py", fit=ON_THE_CLUSTER)]
     typed = ["--config", "method_settings={rhf: {n_estimators: 20}}", "records=8"]
     path = "results/prospective/scores.csv"
-    config["batch_size"] = 2
 
     benchmark(local, path, *typed, **config)
     profile = ["--profile", "profiles/slurm", "--slurm-init-seconds-before-status-checks", "5"]

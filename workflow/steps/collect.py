@@ -14,7 +14,7 @@ from workflow.steps.table import Table, part_key
 
 
 def main(folder: str, config: str, *files: str) -> None:
-    rows = []
+    settings, rows = json.loads(config), []
     parts: dict[tuple[str, str], dict[str, Any]] = {}
     batches = []
     for file in files:
@@ -22,17 +22,20 @@ def main(folder: str, config: str, *files: str) -> None:
         batches.append(batch := result["batch"])
         startup = result["startup_seconds"] / len(batch["blocks"])
         for block, done in zip(batch["blocks"], result["blocks"], strict=True):
-            rows += done["rows"]
+            # A batch borrowed from the paper's run has more replicates than this run asks for.
+            kept = [row for row in done["rows"] if row["replicate"] <= settings["replicates"]]
+            seconds = done["cpu_seconds"] * len(kept) / len(done["rows"])
+            rows += kept
             part = {"scenario": block["scenario"]}
             part |= {key: batch[key] for key in ("method", "settings", "seed", "grid")}
             part |= {"replicates": 0, "cpu_seconds": 0, "startup_seconds": 0, "environments": []}
             part = parts.setdefault(part_key(part), part)
-            part["replicates"] += block["last"] - block["first"] + 1
-            part["cpu_seconds"] = round(part["cpu_seconds"] + done["cpu_seconds"] + startup, 2)
+            part["replicates"] += len({row["replicate"] for row in kept})
+            part["cpu_seconds"] = round(part["cpu_seconds"] + seconds + startup, 2)
             part["startup_seconds"] = round(part["startup_seconds"] + startup, 2)
             if result["environment"] not in part["environments"]:
                 part["environments"].append(result["environment"])
-    description = {"name": Path(folder).name, "config": json.loads(config), **_labels(batches)}
+    description = {"name": Path(folder).name, "config": settings, **_labels(batches)}
     Table(rows, list(parts.values()), description).write(Path(folder))
 
 
