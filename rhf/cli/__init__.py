@@ -44,7 +44,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def _describe(error: OSError) -> str:
     if error.strerror and error.filename is not None:
         return f"{error.filename}: {error.strerror}."
-    return _one_line(error)
+    return f"{error.strerror}." if error.strerror else _one_line(error)
 
 
 @contextmanager

@@ -271,8 +271,7 @@ def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
         "Numeric": _shortened(numeric),
         "Categorical": _shortened(levels),
         "Chosen": ", ".join(f"{k} = {v}" for k, v in getattr(forest, "best_params_", {}).items()),
-        "Forest": f"{forest.get_params()['n_estimators']:,} trees, "
-        f"{len(forest.time_grid_):,} grid cells",
+        "Forest": f"{len(forest._ensemble.trees):,} trees, {len(forest.time_grid_):,} grid cells",
         "OOB risk": f"{forest.oob_risk_:.4f} per subject (lower is better)",
         "Saved": output,
     }

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 from click.testing import CliRunner
 
 from rhf.cli import main
@@ -55,7 +56,7 @@ def fail(*arguments):
 
 
 def printed(*arguments):
-    return pd.read_csv(io.StringIO(succeed(*arguments).stdout), float_precision="round_trip")
+    return pyarrow.csv.read_csv(io.BytesIO(succeed(*arguments).stdout_bytes)).to_pandas()
 
 
 def fit(folder, table, *options):
