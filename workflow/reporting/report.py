@@ -108,6 +108,8 @@ def _flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
     for key, value in mapping.items():
         if isinstance(value, dict) and value:
             yield from _flatten(value, f"{prefix}{key}.")
+        elif value in (None, {}, []):
+            yield prefix + key, "not set"
         else:
             yield (
                 prefix + key,

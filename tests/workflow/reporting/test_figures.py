@@ -78,3 +78,13 @@ def test_sim3_examples_enter_and_leave_as_labelled():
     steps = [np.diff(np.log(hazard)) for hazard in curves.values()]
     jumps = [step[abs(step) > 1].tolist() for step in steps]
     assert jumps == [pytest.approx(one, abs=0.01) for one in ([], [-1.5], [1.5, -1.5], [1.5])]
+
+
+@pytest.mark.parametrize(("worst", "clipped"), [(1.5, []), (1e6, ["-1e+06"])])
+def test_only_a_difference_that_would_flatten_the_rest_leaves_the_axis(worst, clipped):
+    means = one_score("test_risk", rhf=1, a=1.01, b=1.02, c=0.99, d=1, e=worst)
+    table = scores(means, folds=2, noise=0)
+    table.loc[table["method"] == "d", "test_risk"] += [-0.2, 0.2] * 10
+    run = make_run(table)
+    (axes,) = intervals.differences(run, *run.studies()).figure.axes
+    assert [text.get_text() for text in axes.texts] == clipped

@@ -111,8 +111,7 @@ def _panel(
     }
     low, high = limits(list(values.values()), score)
     step, offsets = _places(len(methods))
-    absences = {}
-    jitter = np.random.default_rng(0)
+    median_colours, absences = [], {}
     bodies, fills, whiskers, medians, points = [], [], [], [], []
     for (group, name), raw in values.items():
         if name in references:
@@ -131,14 +130,17 @@ def _panel(
             [(left, box["q1"]), (right, box["q1"]), (right, box["q3"]), (left, box["q3"])]
         )
         fills.append(colours[name])
+        # A white line would erase a box that is no taller than itself.
+        tall = box["q3"] - box["q1"] > 0.02 * (high - low)
+        median_colours.append(style.contrasting(colours[name]) if tall else style.INK)
         whiskers += [[(x, box["whislo"]), (x, box["q1"])], [(x, box["q3"]), (x, box["whishi"])]]
         medians.append([(left, box["med"]), (right, box["med"])])
-        spread = x + jitter.uniform(-0.3, 0.3, raw.size) * step
+        spread = x + np.linspace(-0.35, 0.35, raw.size + 2)[1:-1] * step
         points.append((spread, raw, colours[name]))
 
     axes.add_collection(PolyCollection(bodies, fc=fills, ec=style.INK, lw=0.35, zorder=3))
     axes.add_collection(LineCollection(whiskers, color=style.INK, lw=0.4, zorder=3))
-    axes.add_collection(LineCollection(medians, color=style.INK, lw=0.6, zorder=4))
+    axes.add_collection(LineCollection(medians, color=median_colours, lw=0.6, zorder=4))
     for spread, raw, colour in points:
         _points(axes, spread, raw, (low, high), colour)
     if score.reference is not None:
@@ -165,6 +167,8 @@ def _points(
             in_front = values.size < 10 or marker != "o"
             size, edge, layer = (2.4, 0.2, 5) if in_front else (1.4, 0.08, 2)
             look: dict[str, Any] = {"mfc": colour, "mec": style.INK, "ms": size, "mew": edge}
+            if in_front and chosen.sum() >= 10:
+                look["mec"] = colour  # or the outlines of a pile of triangles would hide its colour
             axes.plot(x[chosen], shown[chosen], marker, zorder=layer, **look)
 
 

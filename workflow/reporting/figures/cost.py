@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from workflow.reporting.catalogue import SECONDS, Score
 from workflow.reporting.figures import style
-from workflow.reporting.run import Run, Study
+from workflow.reporting.run import Run, Scenario, Study
 from workflow.reporting.tables import competitors, median
 
 _HEADLINE = {"paper": "relative_mse", "prospective": "relative_mse_at_risk", "real": "test_risk"}
 _MARKERS = "osD^vP*Xph<>"
+
+
+def _typical(scenario: Scenario, score: Score, method: str) -> float:
+    if score.log_scale:
+        return median(scenario.values(score.name, method))
+    return scenario.mean(score.name, method).value
 
 
 def cost(run: Run, study: Study) -> style.Plate | None:
@@ -25,8 +32,8 @@ def cost(run: Run, study: Study) -> style.Plate | None:
     figure, grid = style.panels(rows, min(len(sources), 3), 2.4, 2.0, title)
     for axes, (source, scenarios) in zip(grid.flat, sources.items(), strict=False):
         seconds, values = (
-            np.array([[median(one.values(column, name)) for one in scenarios] for name in methods])
-            for column in ("seconds", score.name)
+            np.array([[_typical(one, column, name) for one in scenarios] for name in methods])
+            for column in (SECONDS, score)
         )
         shown = (seconds > 0) & np.isfinite(values) & ((values > 0) | (not score.log_scale))
         axes.set_title(style.wrap(source))
@@ -52,7 +59,9 @@ def cost(run: Run, study: Study) -> style.Plate | None:
     handles = [style.dot(colours[name], markers[name]) for name in methods]
     style.legend(figure, handles, [run.labels[name] for name in methods])
     caption = (
-        f"{title}: medians over the fits that succeeded, where finite."
-        + " A line joins a method's record counts." * (len(sources) < len(study.scenarios))
+        f"{title}: medians on logarithmic axes and means on linear ones, over the fits "
+        "that succeeded. What is not finite is left out."
+        + " A line joins a method's record counts."
+        * (len(sources) < len(study.scenarios))
     )
     return style.Plate(f"cost_{study.name}", figure, caption)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ def differences(run: Run, study: Study) -> style.Plate | None:
     title = f"{study.title}: {run.labels[forest]} minus each method"
     figure, grid = _grid(run, len(study.scenarios), len(scores), others, title)
     for row, scenario in zip(grid, study.scenarios, strict=True):
-        row[0].set_ylabel(style.wrap(scenario.title, 22))
+        row[0].set_ylabel(_heading(scenario))
         for axes, score in zip(row, scores, strict=True):
             estimates = [scenario.difference(score.name, forest, name) for name in others]
             points = [
@@ -51,7 +52,7 @@ def differences(run: Run, study: Study) -> style.Plate | None:
                 for index, (name, estimate) in enumerate(zip(others, estimates, strict=True))
             ]
             _draw(axes, points, 0.0, clip=min(score.sign, 0))
-            _mark_missing(axes, scenario, others)
+            _mark_missing(axes, scenario, others, points)
     for axes, score in zip(grid[0], scores, strict=True):
         axes.set_title(style.wrap(score.label, 20) + style.direction(score), size=7)
     error = (
@@ -61,7 +62,7 @@ def differences(run: Run, study: Study) -> style.Plate | None:
     )
     caption = (
         f"{title}: mean paired differences, with 95% intervals from {error}. "
-        "A triangle is a mean beyond the axis."
+        "A triangle is a mean beyond the axis, with its value."
     )
     return style.Plate(f"differences_{study.name}", figure, caption)
 
@@ -83,8 +84,8 @@ def calibration(run: Run, study: Study) -> style.Plate | None:
     figure, grid = _grid(run, rows, -(-len(found) // rows), methods, title)
     for axes, (scenario, points) in zip(grid.flat, found.items(), strict=False):
         _draw(axes, points, 1.0, clip=1)
-        _mark_missing(axes, scenario, methods)
-        axes.set_title(style.wrap(scenario.title, 20), size=7)
+        _mark_missing(axes, scenario, methods, points)
+        axes.set_title(_heading(scenario), size=7)
     for axes in grid.flat[len(found) :]:
         axes.set_axis_off()
     pooled = (
@@ -113,7 +114,7 @@ def protocols(run: Run, study: Study) -> style.Plate | None:
     title = f"Scores with and without lookahead, n = {study.n}"
     figure, grid = _grid(run, len(pairs), len(columns), methods, title)
     for row, pair in zip(grid, pairs, strict=True):
-        row[0].set_ylabel(f"{style.wrap(pair[0].source, 22)}\nR = {pair[0].records}")
+        row[0].set_ylabel(_heading(pair[0]))
         for axes, scores in zip(row, columns, strict=True):
             points = []
             for index, name in enumerate(methods):
@@ -150,6 +151,11 @@ def _comparable(paper: list[Score], prospective: list[Score]) -> list[tuple[Scor
     return columns
 
 
+def _heading(scenario: Scenario) -> str:
+    size = f"n = {scenario.n}" if scenario.dataset else f"R = {scenario.records}"
+    return f"{style.wrap(scenario.source, 20)}\n{size}"
+
+
 def _grid(
     run: Run, rows: int, columns: int, methods: list[str], title: str
 ) -> tuple[Figure, np.ndarray]:
@@ -162,7 +168,7 @@ def _grid(
             range(len(methods)),
             0,
             1,
-            "#EEEEEE",
+            "#DDDDDD",
             lw=0.4,
             zorder=0,
             transform=axes.get_yaxis_transform(),
@@ -174,27 +180,45 @@ def _grid(
     return figure, grid
 
 
+def _span(
+    points: list[_Point], reference: float | None, clip: int, log: bool
+) -> tuple[float, float]:
+    """The range of the points and their bars, without those that would flatten the rest."""
+    rows = [(point.value, point.lower, point.upper) for point in points]
+    marks = np.array(rows + [(reference,) * 3] * (reference is not None), dtype=float).reshape(
+        -1, 3
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = (clip or 1) * (np.log10(marks) if log else marks)
+    near = np.isfinite(scaled[:, 0])
+    if not near.any():
+        return 0.1, 1.0
+    if clip:
+        usual = scaled[near & (scaled[:, 0] <= style.fences(scaled[:, 0])[1])]
+        usual = usual[np.isfinite(usual)]
+        near &= scaled[:, 0] <= usual.max() + 2 * np.ptp(usual)
+    if reference is not None:
+        near[-1] = True
+    shown = marks[near][np.isfinite(scaled[near])]
+    return shown.min(), shown.max()
+
+
 def _draw(
     axes: Axes, points: list[_Point], reference: float | None, clip: int, log: bool = False
 ) -> None:
     """Points with their bars; far outliers above (`clip` 1) or below (-1) stop at the edge."""
     points = [point for point in points if not np.isnan(point.value)]
-    marks = np.array([(point.value, point.lower, point.upper) for point in points]).reshape(-1, 3)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        scaled = np.log10(marks) if log else marks
-    near = np.isfinite(scaled[:, 0])
-    if clip:
-        first, last = style.fences(scaled[:, 0])
-        near &= scaled[:, 0] <= last if clip > 0 else scaled[:, 0] >= first
-    span = marks[near][np.isfinite(scaled[near])]
+    low, high = _span(points, reference, clip, log)
     if reference is not None:
         style.reference_line(axes, reference, vertical=True)
-        span = np.append(span, reference)
-    low, high = (span.min(), span.max()) if span.size else (0.1, 1.0)
     for point in points:
         bar = np.clip([point.lower, point.upper], low, high)
         if low <= point.value <= high:
             axes.plot(bar, [point.row] * 2, color=style.INK, linewidth=0.6)
+        elif not point.hollow:
+            edge, shift, side = (high, -4, "right") if point.value > high else (low, 4, "left")
+            look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "size": 5.5}
+            axes.annotate(f"{point.value:.3g}", (edge, point.row), (shift, 0), ha=side, **look)
         marker = (
             ">"
             if point.value > high
@@ -220,7 +244,8 @@ def _draw(
         axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
-def _mark_missing(axes: Axes, scenario: Scenario, methods: list[str]) -> None:
+def _mark_missing(axes: Axes, scenario: Scenario, methods: list[str], points: list[_Point]) -> None:
+    on_right = {point.row for point in points if point.value > np.mean(axes.get_xlim())}
     for row, name in enumerate(methods):
         if name not in scenario.methods:
             text = "not run"
@@ -231,4 +256,5 @@ def _mark_missing(axes: Axes, scenario: Scenario, methods: list[str]) -> None:
         else:
             continue
         place = axes.get_yaxis_transform()
-        axes.text(1, row, text, transform=place, ha="right", va="center", size=5.5, color="#555555")
+        x, side = (0, "left") if row in on_right else (1, "right")
+        axes.text(x, row, text, transform=place, ha=side, va="center", size=5.5, color="#555555")

@@ -13,9 +13,10 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from PIL import Image
 
 from rhf._files import atomic_path
@@ -108,6 +109,10 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
         )
 
 
+def contrasting(colour: str) -> str:
+    return "white" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) < 0.33 else INK
+
+
 def dot(colour: str, marker: str = "o") -> Line2D:
     return Line2D([], [], linestyle="", marker=marker, mfc=colour, mec=INK)
 
@@ -138,7 +143,7 @@ def log_axis(axes: Axes, which: str) -> None:
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
     steps = (1,) if high / low > 150 else (1, 3) if high / low > 15 else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=steps if high / low > 5 else (1, 1.5, 2, 3, 5, 7)))
+    axis.set_major_locator(LogLocator(subs=steps) if high / low > 6 else MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     axes.tick_params(axis=which, which="minor", length=0)  # type: ignore[arg-type]
@@ -156,12 +161,13 @@ def fences(values: np.ndarray) -> tuple[float, float]:
 
 
 def ceiling(values: np.ndarray) -> float:
-    """Where to clip a loss: a little above the last value inside the upper fence."""
+    """Where to clip a loss, if the values beyond the upper fence would take half of the panel."""
     finite = values[np.isfinite(values)]
     if not finite.size:
         return 1.0
     last = finite[finite <= fences(finite)[1]].max()
-    return float(min(finite.max(), last + 0.1 * (last - finite.min())))
+    spread = last - finite.min()
+    return float(finite.max() if finite.max() <= last + spread else last + 0.1 * spread)
 
 
 def save(plate: Plate, folder: Path) -> None:
