@@ -1,5 +1,6 @@
 """The two engines of the random survival forest. Both predict cumulative hazards on a grid."""
 
+from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
 from math import ceil, sqrt
 from typing import Any
@@ -22,7 +23,7 @@ def check_forest_settings(method: str, settings: dict[str, Any]) -> None:
         import sksurv.ensemble  # noqa: F401  (if it is missing, say so before any fit)
 
 
-class SurvivalForest:
+class SurvivalForest(ABC):
     def __init__(
         self,
         X: np.ndarray,
@@ -43,11 +44,12 @@ class SurvivalForest:
         curve = self._mean_curve(X)
         return -np.log(np.maximum(curve, 1e-6)) if self.kaplan_meier else curve
 
-    def _fit(self, X: np.ndarray, time: np.ndarray, event: np.ndarray, seed: int) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _fit(self, X: np.ndarray, time: np.ndarray, event: np.ndarray, seed: int) -> None: ...
 
+    @abstractmethod
     def _mean_curve(self, X: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+        """The mean over trees of the leaves' curves, subjects x grid."""
 
 
 class _Numba(SurvivalForest):

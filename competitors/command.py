@@ -123,6 +123,11 @@ class CommandMethod(Method):
             raise CommandError(
                 f"The command must write {name}.csv with a column of numbers headed {column}."
             ) from error
+        # pandas takes a surplus field for a row name, and would read 0,5 as 5.
+        if not table.index.equals(pd.RangeIndex(len(table))):
+            raise CommandError(
+                f"{name}.csv has more fields than headings. Use decimal points and no row names."
+            )
         if rows is not None and len(values) != rows:
             raise CommandError(f"{name}.csv has {len(values)} rows, but queries.csv has {rows}.")
         return values

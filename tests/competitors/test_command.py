@@ -62,6 +62,7 @@ def test_queries_and_answers_make_the_round_trip_exactly(tmp_path):
         ("echo loading; echo late entry; exit 3", NotApplicable, "^late entry$"),
         ("true", CommandError, "must write hazard.csv"),
         ("printf 'hazard\\nhigh\\n' > hazard.csv", CommandError, "column of numbers"),
+        ("printf 'hazard\\n0,5\\n0,7\\n' > hazard.csv", CommandError, "decimal points"),
         ("printf 'hazard\\n1\\n' > hazard.csv", CommandError, "hazard.csv has 1 rows"),
     ],
 )
