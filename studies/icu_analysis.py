@@ -53,6 +53,8 @@ def analyse(
         max_splits=SIZES[-1],
         leaf_hazard=settings.leaf_hazard,
         time_grid=study_grid(data["oob"][1], settings),
+        min_leaf_events=1,  # as in the paper
+        calibrate=False,  # or the out-of-bag calibration would be right by construction
         n_jobs=threads,
         random_state=settings.seed,
     ).fit(*data["oob"])

@@ -69,7 +69,7 @@ def test_zoned_times_are_not_matched_with_local_ones(tmp_path):
 
 def test_options_by_variable():
     result = run("--carry-forward", "pulse=1h", "--rolling", "pulse=max:3h", "--static", "")
-    records = pd.read_csv(io.StringIO(result.stdout)).fillna(0)
+    records = pd.read_csv(io.StringIO(result.stdout)).select_dtypes("number").fillna(0)
     assert records["pulse"].tolist() == [80.5, 0, 90, 0]
     assert records["pulse_max_3h"].tolist() == [80.5, 80.5, 90, 0]
     assert "age" not in records

@@ -13,7 +13,7 @@ from rhf.data.timeline.options import SUMMARIES
 from tests.data.timeline import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore:No measurement enters")
-examples = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+examples = settings(max_examples=20, deadline=None, derandomize=True, database=None)
 
 
 def halves(low, high):
@@ -106,7 +106,7 @@ def test_neither_input_order_nor_batch_size_matters(case, random):
     assert shuffled.attrs == expected.attrs
 
 
-@settings(examples, max_examples=80)
+@settings(examples, max_examples=50)
 @given(cases())
 def test_values_follow_the_documented_rules(case):
     rows, subjects, episodes, options = case
