@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from rhf import evaluation, plots
     from rhf.data.folds import SubjectKFold
     from rhf.data.reading import read_records, read_table
-    from rhf.data.timeline import build_timeline
+    from rhf.data.timeline import build_timeline, write_timeline
     from rhf.evaluation import evaluate
     from rhf.forest.estimator import RandomHazardForest
     from rhf.forest.loading import load
     from rhf.forest.priority import VariablePriority, variable_priority
+    from rhf.forest.tuned.estimator import TunedHazardForest
     from rhf.paths import HazardPaths, PathPrediction, hazard_paths
 
 # Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
@@ -23,6 +24,7 @@ _HOMES = {
     "PathPrediction": "rhf.paths",
     "RandomHazardForest": "rhf.forest.estimator",
     "SubjectKFold": "rhf.data.folds",
+    "TunedHazardForest": "rhf.forest.tuned.estimator",
     "VariablePriority": "rhf.forest.priority",
     "build_timeline": "rhf.data.timeline",
     "evaluate": "rhf.evaluation",
@@ -31,6 +33,7 @@ _HOMES = {
     "read_records": "rhf.data.reading",
     "read_table": "rhf.data.reading",
     "variable_priority": "rhf.forest.priority",
+    "write_timeline": "rhf.data.timeline",
 }
 
 __all__ = [
@@ -41,6 +44,7 @@ __all__ = [
     "PathPrediction",
     "RandomHazardForest",
     "SubjectKFold",
+    "TunedHazardForest",
     "VariablePriority",
     "__version__",
     "build_timeline",
@@ -52,6 +56,7 @@ __all__ = [
     "read_records",
     "read_table",
     "variable_priority",
+    "write_timeline",
 ]
 
 

@@ -58,6 +58,9 @@ class HazardPaths:
     ``(breaks[k - 1], breaks[k]]``; the last cell's value holds from then on.
     """
 
+    # The forest whose out-of-bag hazards these are: ranking them needs a correction.
+    _out_of_bag: Any = None
+
     def __init__(
         self,
         records: Records,
@@ -192,12 +195,19 @@ def cut_spans(
     start: np.ndarray, stop: np.ndarray, cuts: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Cut spans ``(start, stop]`` at ``cuts``; yield chunks of (span, start, stop)."""
-    start, stop, cuts = (np.require(a, np.float64, ["C", "W"]) for a in (start, stop, cuts))
+    start, stop, cuts = (_read_only(a) for a in (start, stop, cuts))
     done = 0
     while done < len(start):
         done, span, left, right = _cut(start, stop, cuts, done, _CHUNK)
         if len(span):
             yield span, left, right
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    """One array type, so that a kernel is compiled once."""
+    view = np.ascontiguousarray(values, dtype=np.float64).view()
+    view.flags.writeable = False
+    return view
 
 
 @njit(cache=True, nogil=True)

@@ -52,7 +52,7 @@ def drop_stale_cache(module_file: str, *callees: str) -> None:
     """
     module = Path(module_file)
     with suppress(OSError):
-        changed = max(module.with_name(name).stat().st_mtime for name in callees)
+        changed = max((module.parent / name).stat().st_mtime for name in callees)
         for index in module.parent.glob(f"__pycache__/{module.stem}.*.nbi"):
             if index.stat().st_mtime < changed:
                 index.unlink()

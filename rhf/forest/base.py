@@ -52,12 +52,9 @@ class BaseForest(BaseEstimator):
         declared = inputs.column_places("categorical_features", self.categorical_features, table)
         plan = self._plan(table, records, weight)
         binner, bins = fit_binner(table, records.rows, declared, self._threads)
-        ensemble, oob_risk = self._grow(plan, binner, bins, records, weight)
-        facts = {
-            "oob_risk": oob_risk,
-            "n_events": int(records.event.sum()),
-            "digest": _digest(bins, records),
-        }
+        inputs.warn_of_stop_time(binner, bins, records)
+        ensemble, facts = self._grow(plan, binner, bins, records, weight)
+        facts |= {"n_events": int(records.event.sum()), "digest": _digest(bins, records)}
         return self._become(binner, ensemble, facts, {})
 
     def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> Any:
@@ -66,8 +63,8 @@ class BaseForest(BaseEstimator):
 
     def _grow(
         self, plan: Any, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
-    ) -> tuple[Ensemble, float]:
-        """Return the grown forest and its OOB risk."""
+    ) -> tuple[Ensemble, dict[str, Any]]:
+        """Return the grown forest, and its ``oob_risk`` with any other facts to keep."""
         raise NotImplementedError
 
     def fit_parquet(
@@ -298,7 +295,9 @@ class BaseForest(BaseEstimator):
             cell = cell_of(ensemble.grid, times)
             return ensemble.hazard(Pairs(bins, record.astype(np.int64), cell, subject), threads)
 
-        return HazardPaths(records, ensemble.grid, hazard)
+        paths = HazardPaths(records, ensemble.grid, hazard)
+        paths._out_of_bag = ensemble if oob else None
+        return paths
 
     def _sample(self, X: Any, y: Any, sample_weight: ArrayLike | None, oob: bool) -> Sample:
         bins, records = self._encode(X, y, need_event=True, oob=oob)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rhf.forest import averaging
 from rhf.forest._runtime import run_all, slices
-from rhf.forest.leaves import LeafRule, pooled_hazard
+from rhf.forest.leaves import LeafRule, smoothed_baseline, smoothing_kernel
 from rhf.forest.trees import Trees
 
 
@@ -29,6 +29,7 @@ class Pairs(NamedTuple):
 class Block(NamedTuple):
     """Some pairs, routed. ``counted`` is the number of trees that count for each pair."""
 
+    rows: np.ndarray
     leaves: np.ndarray
     place: np.ndarray
     cell: np.ndarray
@@ -60,8 +61,11 @@ class Ensemble:
         return table
 
     @cached_property
-    def _pooled(self) -> np.ndarray:
-        return np.array(list(map(pooled_hazard, self.events, self.exposure)))
+    def baselines(self) -> np.ndarray:
+        """Each tree's hazard before its first split, trees x cells."""
+        kernel = smoothing_kernel(self.rule.smoothing)
+        trees = zip(self.events, self.exposure, strict=True)
+        return np.array([smoothed_baseline(events, time, kernel) for events, time in trees])
 
     def expected_by_size(self, exposure: np.ndarray, threads: int) -> np.ndarray:
         """Unscaled expected events at every size, from ``risk.leaf_exposure``."""
@@ -98,10 +102,10 @@ class Ensemble:
 
     def winsorized(self, pairs: Pairs, fractions: np.ndarray, threads: int) -> np.ndarray:
         """The winsorized hazard, fractions x pairs."""
-        table, pooled = self.table, self._pooled
+        table, pooled = self.table, self.baselines
 
         def means(block: Block) -> np.ndarray:
-            leaves, place, cell, counted = block
+            _, leaves, place, cell, counted = block
             values = averaging.winsorized_means(leaves, table, place, cell, fractions)
             thin = np.flatnonzero(values[0] < 0)
             counts = leaves[:, place[thin]] <= self.trees.max_splits
@@ -121,7 +125,7 @@ class Ensemble:
             extra = self.trees.max_splits + 1
             subject = pairs.subject[rows]
             counted = averaging.hide_in_bag(leaves, self.in_bag, trees.start, subject, extra)[place]
-        return Block(leaves, place, pairs.cell[part].astype(np.uint32), counted)
+        return Block(rows, leaves, place, pairs.cell[part].astype(np.uint32), counted)
 
     def blocks(self, n_pairs: int) -> list[slice]:
         """Blocks of pairs whose leaves, in all trees, fit in a few megabytes."""

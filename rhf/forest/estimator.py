@@ -167,7 +167,7 @@ class RandomHazardForest(BaseForest):
 
     def _grow(
         self, plan: _Plan, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
-    ) -> tuple[Ensemble, float]:
+    ) -> tuple[Ensemble, dict[str, Any]]:
         threads = self._threads
         data = training_set(bins, binner.categorical, records, weight, plan.grid)
         if self.time_map == "pooled":
@@ -178,12 +178,12 @@ class RandomHazardForest(BaseForest):
         )
         del data
         sample = Sample(bins, records, plan.grid, weight * (oob_tree_counts(forest) > 0), oob=True)
+        if plan.rule.kind == "winsorized":
+            fraction, risk = choose_fraction(forest, sample, threads)
+            return replace(forest, rule=replace(plan.rule, fraction=fraction)), {"oob_risk": risk}
         if plan.rule.kind == "shrunk" and self.calibrate:
-            return forest, calibrate(forest, sample, threads)
-        if plan.rule.kind != "winsorized":
-            return forest, sample.risk(lambda pairs: forest.hazard(pairs, threads))
-        fraction, risk = choose_fraction(forest, sample, threads)
-        return replace(forest, rule=replace(plan.rule, fraction=fraction)), risk
+            return forest, {"oob_risk": calibrate(forest, sample, threads)}
+        return forest, {"oob_risk": sample.risk(lambda pairs: forest.hazard(pairs, threads))}
 
     def _become(
         self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]

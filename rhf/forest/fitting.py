@@ -97,7 +97,7 @@ def grow_ensemble(
         rule.hazards(events[batch], exposure[batch], table[batch])
 
     run_all(grow, slices(n_trees, 1 if len(data.start) > 200_000 else 5), threads, label)
-    seen = _by_subject(in_bag, n_subjects)
+    seen = by_subject(in_bag, n_subjects)
     ensemble = Ensemble(
         data.cell_ends, trees, events, exposure, seen, rule, np.ones(max_splits + 1)
     )
@@ -105,7 +105,7 @@ def grow_ensemble(
     return ensemble
 
 
-def _by_subject(by_tree: np.ndarray, n_subjects: int) -> np.ndarray:
+def by_subject(by_tree: np.ndarray, n_subjects: int) -> np.ndarray:
     """Repack trees x subjects bits from eight subjects to eight trees a byte."""
     packed = np.zeros((-(-len(by_tree) // 8), n_subjects), dtype=np.uint8)
     for t, bits in enumerate(by_tree):

@@ -46,10 +46,10 @@ def grow_tree(
     best_sides = np.empty((max_splits + 1, N_BINS), np.uint8)
 
     features = np.empty(n_features, np.int64)
-    exposure = np.empty((n_features, data.n_strata, N_BINS), np.int64)
+    exposure = np.empty((n_features + 2, data.n_strata, N_BINS), np.int64)
     counts = np.empty((n_features, data.n_strata, N_BINS))
     work = workspace(data.n_strata)
-    buffer = np.empty((3, _BUFFER + 8), np.uint64)
+    buffer = np.zeros((3, _BUFFER + 8), np.uint64)
     in_bag = 0
     for i in range(len(root_runs)):
         in_bag += root_runs[i, 1] - root_runs[i, 0]
@@ -140,9 +140,8 @@ def _histograms(
     """Fill the exposure and event histograms of the given covariates."""
     bins, clock, stratum = data.bins, data.clock, data.stratum
     stratified = data.n_strata > 1
-    flat_exposure = exposure.reshape(len(features), -1).view(np.uint64)
+    flat_exposure = exposure.reshape(len(exposure), -1).view(np.uint64)
     flat_counts = counts.reshape(len(features), -1)
-    any_static = any_varying = False
     for j in range(len(features)):
         column, count = bins[features[j]], flat_counts[j]
         for b in range(len(count)):
@@ -152,13 +151,17 @@ def _histograms(
             record = events[i, 0]
             base = np.uint64(stratum[record]) << np.uint64(8) if stratified else np.uint64(0)
             count[base + column[record]] += data.event_weight[events[i, 1]]
-        any_static |= data.static[features[j]]
-        any_varying |= not data.static[features[j]]
 
     records, lengths, bases = buffer[0], buffer[1], buffer[2]
+    slots, last = np.empty(len(features) + 2, np.int64), len(features) - 1
     for whole_runs in (True, False):
-        if not (any_static if whole_runs else any_varying):
+        n_slots = 0
+        for j in range(len(features)):
+            slots[n_slots] = j
+            n_slots += data.static[features[j]] == whole_runs
+        if n_slots == 0:
             continue
+        slots[n_slots], slots[n_slots + 1] = last + 1, last + 2
         i = 0
         r = np.uint64(runs[0, 0])
         while i < len(runs):
@@ -184,16 +187,24 @@ def _histograms(
             if stratified:
                 for k in range(n):
                     bases[k] = np.uint64(stratum[records[k]]) << np.uint64(8)
-            for j in range(len(features)):
-                if data.static[features[j]] != whole_runs:
-                    continue
-                column, total = bins[features[j]], flat_exposure[j]
-                if stratified:
+            # Neighbouring records often share a bin, and each addition then waits for the last.
+            # Four covariates at a time keep the processor busy; spare rows take the overflow.
+            for g in range(0, n_slots, 4):
+                column, total = bins[features[slots[g]]], flat_exposure[slots[g]]
+                if g + 1 == n_slots:
                     for k in range(n):
                         total[bases[k] + column[records[k]]] += lengths[k]
-                else:
-                    for k in range(n):
-                        total[column[records[k]]] += lengths[k]
+                    continue
+                j1, j2, j3 = slots[g + 1], slots[g + 2], slots[g + 3]
+                column1, total1 = bins[features[j1]], flat_exposure[j1]
+                column2, total2 = bins[features[min(j2, last)]], flat_exposure[j2]
+                column3, total3 = bins[features[min(j3, last)]], flat_exposure[j3]
+                for k in range(n):
+                    at, base, length = records[k], bases[k], lengths[k]
+                    total[base + column[at]] += length
+                    total1[base + column1[at]] += length
+                    total2[base + column2[at]] += length
+                    total3[base + column3[at]] += length
 
 
 @njit(cache=True, nogil=True)

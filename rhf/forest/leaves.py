@@ -73,7 +73,7 @@ def pooled_hazard(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
-def _smooth(values: np.ndarray, kernel: np.ndarray, out: np.ndarray) -> None:
+def smooth_cells(values: np.ndarray, kernel: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(values)):
         out[k] = values[k]
     for distance in range(1, min(len(kernel), len(values))):
@@ -147,8 +147,8 @@ def shrink_toward(
         expected[k] = target[k] * exposure[k]
         all_events += events[k]
         all_expected += expected[k]
-    _smooth(events, kernel, near_events)
-    _smooth(expected, kernel, near_expected)
+    smooth_cells(events, kernel, near_events)
+    smooth_cells(expected, kernel, near_expected)
     prior = shrinkage * all_expected / all_events
     for k in range(len(events)):
         out[k] = target[k] * (near_events[k] + shrinkage) / (near_expected[k] + prior)

@@ -6,8 +6,9 @@ from rhf.errors import ModelFileError
 from rhf.forest.base import BaseForest
 from rhf.forest.estimator import RandomHazardForest
 from rhf.forest.storage import read_model
+from rhf.forest.tuned.estimator import TunedHazardForest
 
-_ESTIMATORS = {"RandomHazardForest": RandomHazardForest}
+_ESTIMATORS = {kind.__name__: kind for kind in (RandomHazardForest, TunedHazardForest)}
 
 
 def load(path: str | os.PathLike[str]) -> BaseForest:

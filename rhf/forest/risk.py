@@ -96,7 +96,7 @@ def leaf_exposure(ensemble: Ensemble, sample: Sample, threads: int) -> np.ndarra
 
         def add(trees: slice, pairs: Pairs = pairs, time: np.ndarray = time) -> None:
             for part in ensemble.blocks(len(time)):
-                leaves, place, cell, _ = ensemble.route(pairs, part, trees)
+                _, leaves, place, cell, _ = ensemble.route(pairs, part, trees)
                 averaging.add_to_leaves(leaves, totals[trees], place, cell, time[part])
 
         run_all(add, slices(n_trees, -(-n_trees // threads)), threads)

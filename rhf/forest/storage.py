@@ -21,6 +21,7 @@ from rhf.forest.binning import MISSING, N_BINS, Binner, Feature
 from rhf.forest.ensemble import Ensemble
 from rhf.forest.leaves import LEAF_HAZARDS, LeafRule
 from rhf.forest.trees import Trees
+from rhf.forest.tuned.mixture import Blend, Mixture
 
 FORMAT = "random-hazard-forests model"
 FORMAT_VERSION = 1
@@ -71,6 +72,8 @@ def write_model(path: str | os.PathLike[str], stored: Stored) -> None:
         "in_bag": ensemble.in_bag,
         "scale": ensemble.scale,
     }
+    if isinstance(ensemble, Mixture):
+        arrays |= {f"blend_{name}": array for name, array in vars(ensemble.blend).items()}
     with (
         atomic_path(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -167,7 +170,7 @@ def _read_version_1(header: dict[str, Any], arrays: _Arrays) -> Stored:
     scale = arrays.read("scale", np.float64, shape[1])
     _require(scale.min() > 0, "scale")
     rule = LeafRule(**header["rule"])
-    _require(rule.kind in LEAF_HAZARDS and 0 <= rule.fraction <= 0.5, "rule")
+    _require(rule.kind in (*LEAF_HAZARDS, Mixture.KIND) and 0 <= rule.fraction <= 0.5, "rule")
     _require(rule.shrinkage > 0 and rule.smoothing >= 0, "rule")
     facts = {**header["facts"], "oob_risk": float(header["facts"]["oob_risk"])}
     _require(facts["n_events"] > 0 and facts["digest"], "facts")
@@ -176,6 +179,9 @@ def _read_version_1(header: dict[str, Any], arrays: _Arrays) -> Stored:
         for name, value in header["params"].items()
     }
     ensemble = Ensemble(grid, trees, events, exposure, in_bag, rule, scale)
+    if rule.kind == Mixture.KIND:
+        blend = _read_blend(arrays, len(trees), len(binner.features))
+        ensemble = Mixture(grid, trees, events, exposure, in_bag, rule, scale, blend)
     return Stored(header["estimator"], params, binner, ensemble, facts, dict(header["metadata"]))
 
 
@@ -197,3 +203,26 @@ def _read_trees(arrays: _Arrays, n_features: int) -> Trees:
     gain = arrays.read("gain", np.float64, n_trees, size)
     packed = arrays.read("goes_right", np.uint8, n_trees, size, N_BINS // 8)
     return Trees(n_splits, splits, gain, np.unpackbits(packed, axis=-1))
+
+
+def _read_blend(arrays: _Arrays, n_trees: int, n_features: int) -> Blend:
+    weights = arrays.read("blend_weights", np.float64, None, None, None, None)
+    n_families, n_bandwidths, n_pulls, n_sizes = weights.shape
+    features = arrays.read("blend_features", np.int64, None)
+    blend = Blend(
+        family=arrays.read("blend_family", np.int64, n_trees),
+        start=arrays.read("blend_start", np.int64, n_trees),
+        starts=arrays.read("blend_starts", np.float64, None, len(features), N_BINS),
+        features=features,
+        bandwidths=arrays.read("blend_bandwidths", np.float64, n_bandwidths),
+        pulls=arrays.read("blend_pulls", np.float64, n_pulls, 2),
+        sizes=arrays.read("blend_sizes", np.int64, n_sizes),
+        weights=weights,
+    )
+    _require(np.all((blend.family >= 0) & (blend.family < n_families)), "families")
+    _require(np.all((blend.start >= -1) & (blend.start < len(blend.starts))), "starts")
+    _require(np.all((features >= 0) & (features < n_features)), "starts")
+    _require(
+        min(a.min() for a in (weights, blend.bandwidths, blend.pulls, blend.sizes)) >= 0, "blend"
+    )
+    return blend

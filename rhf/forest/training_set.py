@@ -89,14 +89,23 @@ def exposure_clock(exposure: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return np.cumsum(clock, out=clock)
 
 
-def with_pooled_time_map(data: TrainingSet, offsets: np.ndarray) -> TrainingSet:
-    """Measure exposure for the splits by the pooled cumulative hazard, not by time."""
-    baseline = pooled_cell_hazard(data)
+def with_pooled_time_map(
+    data: TrainingSet, offsets: np.ndarray, inside: np.ndarray | None = None
+) -> TrainingSet:
+    """Measure exposure for the splits by the pooled cumulative hazard, not by time.
+
+    ``inside`` marks the records to pool; by default all.
+    """
+    pool = data
+    if inside is not None:
+        counted = data.event_weight * inside[data.events[:, 0]]
+        pool = data._replace(weight=data.weight * inside, event_weight=counted)
+    baseline = pooled_cell_hazard(pool)
     return data._replace(clock=exposure_clock(expected_events(data, baseline), offsets))
 
 
 def pooled_cell_hazard(data: TrainingSet) -> np.ndarray:
-    """Events over exposure in each cell, for all training subjects."""
+    """Events over exposure in each cell."""
     cells = data.last_cell[data.events[:, 0]]
     events = np.bincount(cells, data.event_weight, len(data.cell_ends))
     lefts = np.append(0.0, data.cell_ends[:-1])

@@ -32,6 +32,11 @@ class Trees:
             np.zeros((n_trees, max_splits, N_BINS), dtype=np.uint8),
         )
 
+    @classmethod
+    def joined(cls, parts: list["Trees"]) -> "Trees":
+        arrays = zip(*((p.n_splits, p.splits, p.gain, p.goes_right) for p in parts), strict=True)
+        return cls(*map(np.concatenate, arrays))
+
     def __len__(self) -> int:
         return len(self.n_splits)
 

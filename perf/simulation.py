@@ -1,0 +1,67 @@
+"""Simulation 3 at n = 2500: fit 500 trees of 30 splits, then predict the test paths."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import rhf
+from perf import peers
+from perf.measure import Row, fastest, seconds
+from rhf.data.grid import event_grid
+from simulations.sampling import simulate
+
+TREES = 500
+
+
+def measure(scratch: Path) -> Iterator[Row]:
+    yield from _at(10, against_lightgbm=1.0)
+    yield from _at(40, against_lightgbm=0.5)
+
+
+def _at(records: int, against_lightgbm: float) -> Iterator[Row]:
+    train, test = (
+        simulate("sim3", n=2500, records=records, protocol="paper", seed=seed) for seed in (1, 2)
+    )
+    grid = event_grid(train.y["stop"][train.y["event"] == 1], 50, 100)
+
+    def fit(kind: str = "shrunk", threads: int = 1, size: int = 30) -> rhf.RandomHazardForest:
+        forest = rhf.RandomHazardForest(
+            TREES, max_splits=size, leaf_hazard=kind, time_grid=grid, n_jobs=threads
+        )
+        return forest.fit(train.X, train.y)
+
+    def ours(kind: str = "shrunk", threads: int = 1) -> np.ndarray:
+        return fit(kind, threads).predict_path(test.X, test.y, grid, carry_forward=True).hazard
+
+    if not np.array_equal(ours(threads=1), ours(threads=2)):
+        raise SystemExit("One and two threads gave different hazards.")
+    forest, tuned = fit(), rhf.TunedHazardForest(n_jobs=1)
+    arrays = train.X.to_numpy(), train.y, test.X.to_numpy()
+    times = fastest(
+        {
+            "ours": ours,
+            "LightGBM": partial(peers.lightgbm_fit_predict, *arrays, TREES),
+            "winsorized": partial(ours, "winsorized"),
+            "two threads": partial(ours, threads=2),
+            "one fit": fit,
+            "twenty sizes": partial(forest.risk_by_size, train.X, train.y, oob=True),
+        },
+        repeats=4,
+    )
+    times |= fastest({"tuned fit": partial(tuned.fit, train.X, train.y)}, repeats=2)
+    times["rftvc"] = seconds(partial(peers.rftvc_fit_predict, train, test, grid, TREES))
+
+    def ratio(top: str, bottom: str, **target: float) -> Row:
+        detail = f"{top} {times[top]:.2f} s, {bottom} {times[bottom]:.2f} s"
+        return Row(
+            f"Simulation 3, R = {records}", detail, times[top] / times[bottom], "x", **target
+        )
+
+    yield ratio("ours", "LightGBM", at_most=against_lightgbm)
+    yield ratio("rftvc", "ours", at_least=15)
+    yield ratio("winsorized", "ours", at_most=3)
+    yield ratio("ours", "two threads", at_least=1.7)
+    yield ratio("twenty sizes", "one fit", at_most=3)
+    yield ratio("tuned fit", "one fit", at_most=10)

@@ -1,0 +1,53 @@
+"""The candidate forests among which the tuned forest shares out its weight.
+
+A family is a way of growing trees. From each family's trees, every bandwidth, pull and size
+gives a candidate at little cost.
+"""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+N_STRATA = 4
+N_CUTS = 10
+BANDWIDTHS = np.array([0.0, 1.5, 5.0])
+# The weight, in events, of the parent's level and of its shape over time.
+PULLS = np.array([[0.5, 20.0], [5.0, 20.0], [0.5, 1000.0], [20.0, 1000.0]])
+SIZES = np.array([0, 2, 4, 8, 16, 32, 64])
+
+
+class Family(NamedTuple):
+    log_linear: bool
+    stratified: bool
+    breadth: int  # mtry, as a multiple of the default
+
+    def n_features(self, n_columns: int) -> int:
+        return min(n_columns, self.breadth * math.ceil(math.sqrt(n_columns)))
+
+
+FAMILIES = [
+    Family(log_linear, stratified, breadth)
+    for log_linear in (False, True)
+    for stratified, breadth in ((False, 1), (False, 3), (True, 3))
+]
+SHAPE = (len(FAMILIES), len(BANDWIDTHS), len(PULLS), len(SIZES))
+
+
+def settings(n_columns: int) -> list[dict[str, Any]]:
+    """Each candidate's settings, in the order of a flattened array of ``SHAPE``."""
+    return [
+        {
+            "log_linear_start": family.log_linear,
+            "time_strata": N_STRATA if family.stratified else 1,
+            "max_features": family.n_features(n_columns),
+            "max_splits": size,
+            "smoothing": bandwidth,
+            "level_shrinkage": level,
+            "shape_shrinkage": shape,
+        }
+        for family, bandwidth, (level, shape), size in itertools.product(
+            FAMILIES, BANDWIDTHS.tolist(), PULLS.tolist(), SIZES.tolist()
+        )
+    ]

@@ -1,0 +1,104 @@
+"""The forest that chooses its own settings."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from rhf.data.columns import Columns
+from rhf.data.records import Records
+from rhf.errors import DataError
+from rhf.forest import inputs
+from rhf.forest.base import BaseForest
+from rhf.forest.binning import Binner
+from rhf.forest.ensemble import Ensemble
+from rhf.forest.risk import Sample
+from rhf.forest.tuned.bags import N_BAGS, N_FOLDS
+from rhf.forest.tuned.candidates import FAMILIES, settings
+from rhf.forest.tuned.fitting import fit_mixture
+
+
+class _Plan(NamedTuple):
+    grid: np.ndarray
+    trees_per_bag: int
+    seed: int
+
+
+class TunedHazardForest(BaseForest):
+    """The recommended forest: its settings are chosen by out-of-bag risk alone.
+
+    It grows trees with and without a log-linear start, with few and many covariates tried, and
+    with splits scored over all of time or within four stretches of it. Tree sizes, shrinkages
+    and smoothings of these trees are the candidates, and the hazard is their weighted sum.
+    It has the methods of ``RandomHazardForest``.
+
+    Parameters
+    ----------
+    n_estimators : int
+        The number of trees to grow, rounded up to a multiple of 144.
+    time_grid, n_jobs, random_state, categorical_features, verbose
+        As in ``RandomHazardForest``.
+
+    Attributes
+    ----------
+    candidates_ : DataFrame
+        The settings of each candidate in use, and its ``share`` of the expected events.
+    best_params_ : dict
+        For each setting, the value with the largest total share.
+    time_grid_, oob_risk_, n_subjects_, n_events_, feature_names_in_, categories_, metadata_
+        As in ``RandomHazardForest``.
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 500,
+        *,
+        time_grid: Any = None,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        categorical_features: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.time_grid = time_grid
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.categorical_features = categorical_features
+        self.verbose = verbose
+
+    def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> _Plan:
+        n_trees = inputs.whole_number("n_estimators", self.n_estimators, 1, inputs.MAX_TREES)
+        n_cases = np.count_nonzero(weight[np.unique(records.subject[records.event])])
+        if n_cases < N_FOLDS:
+            raise DataError(
+                f"Only {n_cases} subject(s) have an event, and tuning needs at least {N_FOLDS}. "
+                "Use RandomHazardForest."
+            )
+        return _Plan(
+            inputs.time_grid(self.time_grid, records, weight),
+            -(-n_trees // (N_BAGS * len(FAMILIES))),
+            int(inputs.tree_seeds(self.random_state, 1)[0]),
+        )
+
+    def _grow(
+        self, plan: _Plan, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
+    ) -> tuple[Ensemble, dict[str, Any]]:
+        threads, label = self._threads, "Growing and tuning" if self.verbose else None
+        mixture, share = fit_mixture(binner, bins, records, weight, *plan, threads, label)
+        sample = Sample(bins, records, plan.grid, weight, oob=True)
+        candidates = zip(settings(len(bins)), share.ravel().tolist(), strict=True)
+        return mixture, {
+            "oob_risk": sample.risk(lambda pairs: mixture.hazard(pairs, threads)),
+            "candidates": [{**setting, "share": part} for setting, part in candidates if part],
+        }
+
+    def _become(
+        self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]
+    ) -> Self:
+        table = pd.DataFrame(facts["candidates"])
+        self.candidates_ = table.sort_values("share", ascending=False, ignore_index=True)
+        self.best_params_ = {
+            name: np.asarray(table.groupby(name)["share"].sum().idxmax()).item()
+            for name in table.columns.drop("share")
+        }
+        return super()._become(binner, ensemble, facts, metadata)
