@@ -3,7 +3,7 @@ import json
 from workflow.plan import discard_damaged
 
 REPORTING_CODE = [
-    *(ROOT / "workflow" / "reporting").rglob("[!_.]*.*[!c]"),
+    *(ROOT / "workflow" / "reporting").rglob("*.*[!c]"),  # all but bytecode
     *ROOT.glob("metrics/summary.py"),
     *ROOT.glob("config/claims.yaml"),
 ]
