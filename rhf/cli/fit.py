@@ -270,7 +270,9 @@ def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
         "Time": follow_up.strip() + (f" since {layout.origin}" if layout.origin else ""),
         "Numeric": _shortened(numeric),
         "Categorical": _shortened(levels),
-        "Chosen": ", ".join(f"{k} = {v}" for k, v in getattr(forest, "best_params_", {}).items()),
+        "Tuned mostly": ", ".join(
+            f"{k}={v}" for k, v in getattr(forest, "best_params_", {}).items()
+        ),
         "Forest": f"{len(forest._ensemble.trees):,} trees, {len(forest.time_grid_):,} grid cells",
         "OOB risk": f"{forest.oob_risk_:.4f} per subject (lower is better)",
         "Saved": output,

@@ -49,19 +49,22 @@ def data_facts(data: Dataset) -> dict[str, str]:
 
 
 def forest_facts(forest: BaseForest) -> dict[str, str]:
-    settings = forest.get_params() | getattr(forest, "best_params_", {})
+    settings = forest.get_params()
     shown = [
-        f"{name} = {_setting(value)}"
+        f"{name}={_setting(value)}"
         for name, value in settings.items()
         if name not in _NOT_SETTINGS and not (name == "feature_weights" and value is None)
     ]
-    return {
+    facts = {
         "Estimator": type(forest).__name__,
         "Fitted to": f"{forest.n_subjects_:,} subjects with {forest.n_events_:,} events",
         "Time grid": f"{len(forest.time_grid_):,} cells, to {amount(forest.time_grid_[-1])}",
         "Out-of-bag risk": f"{forest.oob_risk_:.4f}",
         "Settings": ", ".join(shown),
     }
+    if leading := getattr(forest, "best_params_", None):
+        facts["Tuned mostly to"] = ", ".join(f"{name}={value}" for name, value in leading.items())
+    return facts
 
 
 def _setting(value: Any) -> str:

@@ -127,3 +127,13 @@ def test_a_warning_takes_one_line_and_survives_quiet(tmp_path):
     result = succeed("fit", tmp_path / "d.csv", "-o", tmp_path / "m.rhf", "--trees", TREES, "-q")
     assert result.stdout == ""
     assert re.fullmatch(r"Warning: Column 1 .* has no name .*\n", result.stderr)
+
+
+def test_tuned_fits_the_tuned_forest_and_every_command_takes_it(tmp_path):
+    data, model = tmp_path / "d.csv", tmp_path / "m.rhf"
+    TABLE.to_csv(data, index=False)
+    assert "sets --shrinkage itself" in fail("fit", data, "-o", model, "--tuned", "--shrinkage", 2)
+    succeed("fit", data, "-o", model, "--tuned", "--seed", 1, "--trees", 144)
+    assert_same_forest(model, rhf.TunedHazardForest(144, random_state=1).fit(X, Y))
+    assert succeed("predict", model, data).stdout.startswith("id,time,hazard,")
+    assert "TunedHazardForest" in succeed("report", model, data, "-o", "-").stdout
