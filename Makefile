@@ -15,6 +15,10 @@ paper: $(READY)
 test: $(READY)
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist loadfile
 
+# Starts a one-node Slurm on this machine; needs root, slurm-wlm and munge.
+test-slurm: $(READY)
+	tests/workflow/with_slurm.sh "$(BIN)/pytest" -m slurm
+
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .

@@ -37,7 +37,8 @@ def _with_bar(results: Iterator[Result], total: int, label: str | None) -> Itera
         return results
     from tqdm import tqdm
 
-    return tqdm(results, label, total, leave=False, disable=None, delay=0.3, unit="")
+    shape = "{l_bar}{bar:30}| {elapsed}<{remaining}"  # no count, as the items are batches
+    return tqdm(results, label, total, leave=False, disable=None, delay=0.3, bar_format=shape)
 
 
 def slices(total: int, size: int) -> list[slice]:

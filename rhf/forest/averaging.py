@@ -70,10 +70,19 @@ def add_to_leaves(
     leaves: np.ndarray, table: np.ndarray, place: np.ndarray, cell: np.ndarray, amount: np.ndarray
 ) -> None:
     """The transpose of ``sum_over_trees``: add each pair's amount to its entry in every tree."""
-    for t in range(len(leaves)):
-        entries, leaf = table[t], leaves[t]
+    whole = len(leaves) - len(leaves) % 4
+    for t in range(0, whole, 4):
+        a, b, c, d = table[t], table[t + 1], table[t + 2], table[t + 3]
+        la, lb, lc, ld = leaves[t], leaves[t + 1], leaves[t + 2], leaves[t + 3]
         for p in range(len(place)):
-            entries[leaf[place[p]], cell[p]] += amount[p]
+            i, k, value = place[p], cell[p], amount[p]
+            a[la[i], k] += value
+            b[lb[i], k] += value
+            c[lc[i], k] += value
+            d[ld[i], k] += value
+    for t in range(whole, len(leaves)):
+        for p in range(len(place)):
+            table[t, leaves[t, place[p]], cell[p]] += amount[p]
 
 
 def winsorized_means(

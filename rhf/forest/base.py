@@ -333,12 +333,12 @@ class BaseForest(BaseEstimator):
 
 def _digest(bins: np.ndarray, records: Records) -> str:
     """A fingerprint of the training data, from which no record can be recovered."""
-    digest = hashlib.sha256(bins)
+    digest = hashlib.sha256(bins.data)
     for array, kind in (
         (records.offsets, "<i8"),
         (records.start + 0.0, "<f8"),  # adding zero turns -0.0 into 0.0
         (records.stop, "<f8"),
         (records.event, "u1"),
     ):
-        digest.update(np.ascontiguousarray(array, dtype=kind))
+        digest.update(np.ascontiguousarray(array, dtype=kind).data)
     return digest.hexdigest()

@@ -1,7 +1,7 @@
 """Best-first growth of one tree (Algorithm 1), and its leaves' totals on the time grid.
 
-A node holds runs: ranges of consecutive records of one subject. A static covariate then costs
-one histogram entry per run, and a split on it moves whole runs.
+A node holds runs: ranges of consecutive records of one subject, which a split on a static
+covariate moves whole.
 """
 
 import numpy as np
@@ -9,13 +9,15 @@ from numba import njit
 
 from rhf.forest._runtime import drop_stale_cache
 from rhf.forest.binning import N_BINS
+from rhf.forest.histograms import fill_histograms, scratch_space
 from rhf.forest.sampling import draw_features
 from rhf.forest.splitting import TIE, best_cut, workspace
 from rhf.forest.training_set import TrainingSet
 
-drop_stale_cache(__file__, "sampling.py", "splitting.py", "training_set.py")
+drop_stale_cache(
+    __file__, "_intrinsics.py", "histograms.py", "sampling.py", "splitting.py", "training_set.py"
+)
 
-_BUFFER = 2048  # records expanded at a time; they stay in the first-level cache
 _ONE = np.uint64(1)
 
 
@@ -46,10 +48,12 @@ def grow_tree(
     best_sides = np.empty((max_splits + 1, N_BINS), np.uint8)
 
     features = np.empty(n_features, np.int64)
-    exposure = np.empty((n_features + 2, data.n_strata, N_BINS), np.int64)
+    exposure = np.empty((n_features, data.n_strata, N_BINS), np.int64)
     counts = np.empty((n_features, data.n_strata, N_BINS))
     work = workspace(data.n_strata)
-    buffer = np.zeros((3, _BUFFER + 8), np.uint64)
+    flat_exposure = exposure.reshape(n_features, -1).view(np.uint64)
+    flat_counts = counts.reshape(n_features, -1)
+    buffer, stretches = scratch_space()
     in_bag = 0
     for i in range(len(root_runs)):
         in_bag += root_runs[i, 1] - root_runs[i, 0]
@@ -61,10 +65,22 @@ def grow_tree(
         for child in range(1 + (n_splits > 0)):
             leaf = n_splits if child else parent
             merit[leaf] = -np.inf
-            if len(events[leaf]) < 2:
+            n_events, own = 0.0, events[leaf]
+            for i in range(len(own)):
+                n_events += data.event_weight[own[i, 1]]
+            if len(own) < 2 or n_events <= 2 * (min_events - 1):
                 continue
             draw_features(state, feature_weight, features)
-            _histograms(data, runs[leaf], events[leaf], features, exposure, counts, buffer)
+            fill_histograms(
+                data,
+                runs[leaf],
+                events[leaf],
+                features,
+                flat_exposure,
+                flat_counts,
+                buffer,
+                stretches,
+            )
             for j in range(n_features):
                 found, drop, cut = best_cut(
                     exposure[j],
@@ -125,86 +141,6 @@ def _repeat(items: np.ndarray, subject: np.ndarray, times_drawn: np.ndarray) -> 
             out[n + copy, 0], out[n + copy, 1] = items[i, 0], items[i, 1]
         n += times
     return out[:n]
-
-
-@njit(cache=True, nogil=True)
-def _histograms(
-    data: TrainingSet,
-    runs: np.ndarray,
-    events: np.ndarray,
-    features: np.ndarray,
-    exposure: np.ndarray,
-    counts: np.ndarray,
-    buffer: np.ndarray,
-) -> None:
-    """Fill the exposure and event histograms of the given covariates."""
-    bins, clock, stratum = data.bins, data.clock, data.stratum
-    stratified = data.n_strata > 1
-    flat_exposure = exposure.reshape(len(exposure), -1).view(np.uint64)
-    flat_counts = counts.reshape(len(features), -1)
-    for j in range(len(features)):
-        column, count = bins[features[j]], flat_counts[j]
-        for b in range(len(count)):
-            count[b] = 0.0
-            flat_exposure[j, b] = 0
-        for i in range(len(events)):
-            record = events[i, 0]
-            base = np.uint64(stratum[record]) << np.uint64(8) if stratified else np.uint64(0)
-            count[base + column[record]] += data.event_weight[events[i, 1]]
-
-    records, lengths, bases = buffer[0], buffer[1], buffer[2]
-    slots, last = np.empty(len(features) + 2, np.int64), len(features) - 1
-    for whole_runs in (True, False):
-        n_slots = 0
-        for j in range(len(features)):
-            slots[n_slots] = j
-            n_slots += data.static[features[j]] == whole_runs
-        if n_slots == 0:
-            continue
-        slots[n_slots], slots[n_slots + 1] = last + 1, last + 2
-        i = 0
-        r = np.uint64(runs[0, 0])
-        while i < len(runs):
-            n = 0
-            if whole_runs:
-                while i < len(runs) and n < _BUFFER:
-                    records[n] = runs[i, 0]
-                    lengths[n] = clock[runs[i, 1]] - clock[runs[i, 0]]
-                    n += 1
-                    i += 1
-            else:
-                while i < len(runs) and n < _BUFFER:
-                    # Eight at a time, past the run's end: most runs then take no branch.
-                    for step in range(8):
-                        records[np.uint64(n + step)] = r + np.uint64(step)
-                    left = np.int64(runs[i, 1]) - np.int64(r)
-                    n += min(left, 8)
-                    i += left <= 8
-                    following = np.uint64(runs[np.uint64(min(i, len(runs) - 1)), 0])
-                    r = following if left <= 8 else r + np.uint64(8)
-                for k in range(n):
-                    lengths[k] = clock[records[k] + _ONE] - clock[records[k]]
-            if stratified:
-                for k in range(n):
-                    bases[k] = np.uint64(stratum[records[k]]) << np.uint64(8)
-            # Neighbouring records often share a bin, and each addition then waits for the last.
-            # Four covariates at a time keep the processor busy; spare rows take the overflow.
-            for g in range(0, n_slots, 4):
-                column, total = bins[features[slots[g]]], flat_exposure[slots[g]]
-                if g + 1 == n_slots:
-                    for k in range(n):
-                        total[bases[k] + column[records[k]]] += lengths[k]
-                    continue
-                j1, j2, j3 = slots[g + 1], slots[g + 2], slots[g + 3]
-                column1, total1 = bins[features[j1]], flat_exposure[j1]
-                column2, total2 = bins[features[min(j2, last)]], flat_exposure[j2]
-                column3, total3 = bins[features[min(j3, last)]], flat_exposure[j3]
-                for k in range(n):
-                    at, base, length = records[k], bases[k], lengths[k]
-                    total[base + column[at]] += length
-                    total1[base + column1[at]] += length
-                    total2[base + column2[at]] += length
-                    total3[base + column3[at]] += length
 
 
 @njit(cache=True, nogil=True)

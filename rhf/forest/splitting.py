@@ -36,8 +36,8 @@ class Workspace(NamedTuple):
 @njit(cache=True, nogil=True)
 def workspace(n_strata: int) -> Workspace:
     return Workspace(
-        np.empty(N_BINS, np.int64),
-        np.empty(N_BINS, np.int64),
+        np.empty(N_BINS, np.uint8),
+        np.empty(N_BINS, np.uint8),
         np.empty((n_strata, N_BINS), np.int64),
         np.empty((n_strata, N_BINS)),
         np.empty(N_BINS),
@@ -76,14 +76,14 @@ def best_cut(
         has_missing |= exposure[s, MISSING] > 0
     if n_strata == 1:
         for b in range(MISSING):
-            order[m] = b
+            order[np.uint64(m)] = b
             m += exposure[0, b] > 0
     else:
         for b in range(MISSING):
             occupied = False
             for s in range(n_strata):
                 occupied |= exposure[s, b] > 0
-            order[m] = b
+            order[np.uint64(m)] = b
             m += occupied
     if m + has_missing < 2:
         return -np.inf, 0.0, 0
@@ -113,7 +113,7 @@ def best_cut(
     handicap = LEVEL_HANDICAP * max(m - 2, 0) if categorical else 0.0
     best, best_place, missing_right = to_beat + handicap, -1, False
     for i in range(n_places):
-        place = places[i]
+        place = int(np.int64(places[i]))
         for side in range(1 + has_missing):  # 0: missing goes right, 1: left
             gain, events_left, events_right, balance = -parent, 0.0, 0.0, 0
             for s in range(n_strata):
@@ -144,7 +144,7 @@ def best_cut(
     else:
         cut = MISSING - 1
         if best_place < m - 1:  # midway through any bins that are empty in this node
-            cut = (order[best_place] + order[best_place + 1] - 1) // 2
+            cut = int(np.int64(order[best_place]) + np.int64(order[best_place + 1]) - 1) // 2
         for b in range(N_BINS):
             goes_right[b] = b > cut
         goes_right[MISSING] = missing_right

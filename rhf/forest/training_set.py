@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rhf.data.grid import cell_of
 from rhf.data.records import Records
@@ -19,6 +18,7 @@ class TrainingSet(NamedTuple):
 
     bins: np.ndarray  # covariates x records
     categorical: np.ndarray  # by covariate
+    changes: np.ndarray  # covariates x words: a bit where the bin changes within a run
     static: np.ndarray  # by covariate: constant within every run
     start: np.ndarray
     stop: np.ndarray
@@ -54,10 +54,14 @@ def training_set(
     firsts = np.flatnonzero(begins)
     events = np.flatnonzero(records.event)
     weight = subject_weight[records.subject]
+    changes = np.empty((len(bins), -(-len(records) // 64)), dtype=np.uint64)
+    for column, changed in zip(bins, changes, strict=True):
+        changed[:] = _bits(np.append(False, column[1:] != column[:-1]) & ~begins)
     return TrainingSet(
         bins=bins,
         categorical=categorical,
-        static=_constant_within(bins, begins),
+        changes=changes,
+        static=changes.max(axis=1) == 0,
         start=records.start,
         stop=records.stop,
         weight=weight,
@@ -131,12 +135,7 @@ def expected_events(data: TrainingSet, hazard: np.ndarray) -> np.ndarray:
     return data.weight * np.where(k0 == k1, hazard[k0] * (data.stop - data.start), across)
 
 
-@njit(cache=True, nogil=True)
-def _constant_within(bins: np.ndarray, begins: np.ndarray) -> np.ndarray:
-    constant = np.ones(len(bins), np.bool_)
-    for j in range(len(bins)):
-        for r in range(1, len(begins)):
-            if bins[j, r] != bins[j, r - 1] and not begins[r]:
-                constant[j] = False
-                break
-    return constant
+def _bits(marks: np.ndarray) -> np.ndarray:
+    """Mark ``r`` as bit ``r % 64`` of word ``r // 64``."""
+    packed = np.packbits(marks, bitorder="little")
+    return np.pad(packed, (0, -len(packed) % 8)).view("<u8").astype(np.uint64, copy=False)

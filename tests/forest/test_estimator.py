@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -146,7 +147,7 @@ def test_recurrent_events_give_their_rate():
     for subject in range(200):
         stops = np.cumsum(rng.exponential(1 / (1 + 2 * (subject % 2)), 60))
         edges = [0, *stops[stops < 4], 4]
-        rows += [(subject, a, b, int(b < 4)) for a, b in zip(edges, edges[1:], strict=False)]
+        rows += [(subject, a, b, int(b < 4)) for a, b in pairwise(edges)]
     y = pd.DataFrame(rows, columns=["id", "start", "stop", "event"])
     forest = RandomHazardForest(50, time_grid=[2, 4]).fit((y[["id"]] % 2).add_prefix("odd_"), y)
     hazard = forest.predict_hazard(pd.DataFrame({"odd_id": [0, 1]}))

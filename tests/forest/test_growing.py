@@ -3,6 +3,11 @@ import pandas as pd
 import pytest
 
 from rhf import RandomHazardForest
+from rhf.data.columns import as_columns
+from rhf.data.records import as_records
+from rhf.forest.binning import fit_binner
+from rhf.forest.histograms import fill_histograms, scratch_space
+from rhf.forest.training_set import training_set
 from tests.forest import twin
 from tests.forest.cohorts import censored_cohort, messy_cohort
 
@@ -45,7 +50,7 @@ def test_with_all_cuts_every_split_is_the_best_of_all_leaves():
 
 def test_gains_hold_for_runs_longer_than_the_histogram_buffer():
     rng = np.random.default_rng(0)
-    n, length = 6, 3000
+    n, length = 6, 9000
     y = pd.DataFrame({"id": np.repeat(range(n), length), "start": np.tile(range(length), n)})
     y = y.assign(stop=y.start + 1.0, event=(rng.random(len(y)) < 0.02).astype(int))
     X = pd.DataFrame({"a": rng.normal(size=len(y)), "b": y.id % 3})
@@ -55,6 +60,33 @@ def test_gains_hold_for_runs_longer_than_the_histogram_buffer():
     drop = twin.working_risk(0 * leaves, exposure, events)
     drop -= twin.working_risk(leaves, exposure, events)
     assert forest._ensemble.trees.gain.sum() == pytest.approx(drop)
+
+
+@pytest.mark.parametrize("n_strata", [1, 3])
+def test_histograms_match_plain_counting_for_any_runs(n_strata):
+    rng = np.random.default_rng(0)
+    X, y = messy_cohort(n=400)
+    X = X.assign(slow=np.arange(len(X)) // 5 % 7)
+    records = as_records(y)
+    binner, bins = fit_binner(as_columns(X), records.rows, [], 1)
+    stratum = np.minimum(records.start, n_strata - 1).astype(np.uint8)
+    data = training_set(bins, binner.categorical, records, np.ones(400), np.ones(1), stratum)
+    assert data.static.tolist() == [True, True, False, False, False]
+    runs = np.repeat(data.runs, rng.integers(0, 3, len(data.runs)), axis=0)  # some twice
+    runs[:, 0] += (rng.random(len(runs)) * (runs[:, 1] - runs[:, 0])).astype(np.uint32)
+    exposure, counts = np.empty((5, 256 * n_strata), np.uint64), np.empty((5, 256 * n_strata))
+    fill_histograms(data, runs, data.events, np.arange(5), exposure, counts, *scratch_space())
+    members, slots = (
+        np.concatenate([np.arange(*run) for run in runs]),
+        256 * stratum.astype(int) + bins,
+    )
+    for j in range(5):
+        expected = np.zeros(256 * n_strata, np.uint64)
+        np.add.at(expected, slots[j, members], np.diff(data.clock)[members])
+        np.testing.assert_array_equal(exposure[j], expected)
+        np.testing.assert_array_equal(
+            counts[j], np.bincount(slots[j, records.event], minlength=256 * n_strata)
+        )
 
 
 def test_raw_trees_conserve_their_in_bag_events():

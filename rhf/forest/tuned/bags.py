@@ -24,6 +24,7 @@ from rhf.paths import cut_spans
 N_FOLDS = 3
 N_REPEATS = 8
 N_BAGS = N_FOLDS * N_REPEATS
+_NOISE_GAIN = 5.0  # about the best of a few hundred cuts of pure noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def fit_bag(shared: Shared, in_bag: np.ndarray, rng: np.random.Generator) -> Bag
     max_splits = min(int(SIZES[-1]), len(plain.events) // min_events)
     n_columns, drawn = len(plain.bins), in_bag.astype(np.int32)
 
-    forests = []
+    forests: list[Ensemble] = []
     expected, at_events = np.zeros(SHAPE), np.zeros((*SHAPE, len(cases)))
     for log_linear in (False, True):
         # The start multiplies each record's exposure, so the trees estimate what it leaves over.
@@ -88,9 +89,8 @@ def fit_bag(shared: Shared, in_bag: np.ndarray, rng: np.random.Generator) -> Bag
                 continue
             own = shared.stratified if family.stratified else plain
             own = own._replace(weight=data.weight, even_runs=data.even_runs, clock=data.clock)
-            growth = Growth(
-                max_splits, family.n_features(n_columns), N_CUTS, min_events, np.ones(n_columns)
-            )
+            chances = _usefulness(forests[0], n_columns) if family.focused else np.ones(n_columns)
+            growth = Growth(max_splits, family.n_features(n_columns), N_CUTS, min_events, chances)
             seeds = rng.integers(2**64, size=shared.n_trees, dtype=np.uint64)
             forests.append(grow_ensemble(own, growth, drawn, LeafRule("raw", 1.0, 0.0), seeds, 1))
             _score(forests[-1], own, rows, case_rows, expected[f], at_events[f])
@@ -98,6 +98,13 @@ def fit_bag(shared: Shared, in_bag: np.ndarray, rng: np.random.Generator) -> Bag
                 at_events[f] *= ratio[case_rows]
     trees_per_subject = shared.n_trees * N_REPEATS
     return Bag(start, forests, expected / trees_per_subject, cases, at_events / trees_per_subject)
+
+
+def _usefulness(forest: Ensemble, n_columns: int) -> np.ndarray:
+    """Each covariate's gain per tree beyond what noise gives, and a little for all."""
+    trees = forest.trees
+    excess = np.maximum(trees.gain - _NOISE_GAIN, 0).ravel()
+    return np.bincount(trees.splits[..., 1].ravel(), excess, n_columns) / len(trees) + 0.1
 
 
 def _score(

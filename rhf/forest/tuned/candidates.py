@@ -21,16 +21,18 @@ SIZES = np.array([0, 2, 4, 8, 16, 32, 64])
 class Family(NamedTuple):
     log_linear: bool
     stratified: bool
-    breadth: int  # mtry, as a multiple of the default
+    # Tries few covariates, favouring those that proved useful in the subsample's first trees.
+    # The other families try three times as many, all alike.
+    focused: bool
 
     def n_features(self, n_columns: int) -> int:
-        return min(n_columns, self.breadth * math.ceil(math.sqrt(n_columns)))
+        return min(n_columns, (1 if self.focused else 3) * math.ceil(math.sqrt(n_columns)))
 
 
 FAMILIES = [
-    Family(log_linear, stratified, breadth)
+    Family(log_linear, stratified, focused)
     for log_linear in (False, True)
-    for stratified, breadth in ((False, 1), (False, 3), (True, 3))
+    for stratified, focused in ((False, False), (True, False), (False, True))
 ]
 SHAPE = (len(FAMILIES), len(BANDWIDTHS), len(PULLS), len(SIZES))
 
@@ -42,6 +44,7 @@ def settings(n_columns: int) -> list[dict[str, Any]]:
             "log_linear_start": family.log_linear,
             "time_strata": N_STRATA if family.stratified else 1,
             "max_features": family.n_features(n_columns),
+            "focused": family.focused,
             "max_splits": size,
             "smoothing": bandwidth,
             "level_shrinkage": level,

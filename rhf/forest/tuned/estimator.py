@@ -27,7 +27,7 @@ class _Plan(NamedTuple):
 class TunedHazardForest(BaseForest):
     """The recommended forest: its settings are chosen by out-of-bag risk alone.
 
-    It grows trees with and without a log-linear start, with few and many covariates tried, and
+    It grows trees with and without a log-linear start, on all covariates or the useful ones,
     with splits scored over all of time or within four stretches of it. Tree sizes, shrinkages
     and smoothings of these trees are the candidates, and the hazard is their weighted sum.
     It has the methods of ``RandomHazardForest``.

@@ -15,7 +15,8 @@ MAX_TERMS = 160
 _ROWS_PER_EVENT = 8
 _LEAST_ROWS = 20_000
 _FIRST_VARIANCE = np.array([0.1, 0.02, 0.1])  # by kind of term
-_POOLING = 0.3
+_SCALES = np.array([0, 0.04, 0.12, 0.36, 1.0])  # standard deviations of effects
+_SCALE_PRIOR = np.array([1.0, 0.3, 0.3, 0.3, 0.1])  # in terms
 _DEAD_VARIANCE = 0.1  # over the number of events: a term with less moves nothing
 
 
@@ -118,13 +119,11 @@ def _called_for(basis: Basis, sample: _Sample, ratio: np.ndarray) -> Terms:
 def _newton(
     sample: _Sample, terms: Terms, beta: np.ndarray, variance: np.ndarray, steps: int
 ) -> _Fit:
-    """Coefficients under normal priors whose variances are learnt on the way (MacKay's rule).
+    """Coefficients under normal priors whose variances are learnt on the way.
 
-    The baseline hazard of each cell is profiled out. A term's prior variance follows its own
-    estimate, pulled toward that of its kind, so noise shrinks hard and strong effects hardly.
+    The baseline hazard of each cell is profiled out.
     """
     design, kind = _design(sample.bins, terms.feature, terms.values), terms.kind
-    pull = _POOLING / np.bincount(kind)[kind]
 
     def likelihood_of(beta: np.ndarray) -> tuple[float, np.ndarray]:
         predictor = np.clip(design @ beta, -50, 50)
@@ -150,11 +149,31 @@ def _newton(
                 beta, ratio, likelihood = beta + move, new_ratio, new_likelihood
                 break
             move /= 2
-        determined = np.clip(1 - np.diag(covariance) / variance, 1e-6, 1)
-        variance = beta**2 + pull * np.bincount(kind, beta**2)[kind]
-        variance /= determined + pull * np.bincount(kind, determined)[kind]
-        variance = np.clip(variance, 1e-8, 4.0)
+        if step < steps - 1:
+            variance = _adapted(beta, np.diag(covariance), variance, kind)
     return _Fit(terms, beta, variance, ratio)
+
+
+def _adapted(
+    beta: np.ndarray, posterior: np.ndarray, variance: np.ndarray, kind: np.ndarray
+) -> np.ndarray:
+    """Prior variances that shrink each term as a mixture of scales, fitted by kind, would.
+
+    Where most terms are noise, the mixture learns that and removes them. Where many have small
+    effects, it shrinks them all a little, as a ridge does.
+    """
+    kept = np.clip(1 - posterior / variance, 1e-9, 1)
+    estimate, noise = beta / kept, (posterior / kept)[:, None]  # as if the term had no prior
+    total = noise + _SCALES**2
+    log_density = -0.5 * (np.log(total) + estimate[:, None] ** 2 / total)
+    density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
+    member = (kind[:, None] == np.arange(len(_FIRST_VARIANCE))).astype(np.float64)
+    belongs = density / density.sum(axis=1, keepdims=True)
+    for _ in range(10):
+        belongs = density * (member @ (member.T @ belongs + _SCALE_PRIOR))
+        belongs /= belongs.sum(axis=1, keepdims=True)
+    factor = np.sum(belongs * _SCALES**2 / total, axis=1)
+    return np.clip(noise[:, 0] * factor / (1 - factor + 1e-12), 1e-7, 4.0)
 
 
 @njit(cache=True, nogil=True)
