@@ -1,6 +1,7 @@
 """The peers, set up to do as nearly the same work as they can."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,9 @@ def rftvc_fit_predict(train: Any, test: Any, grid: np.ndarray, trees: int) -> No
     from rftvc import SurvivalForestTV
 
     forest = SurvivalForestTV(trees, max_features=4, ntime=100, n_jobs=1, random_state=0)
-    forest.fit(train.X, train.y[["start", "stop", "event"]], ids=train.y["id"].to_numpy())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "ntime coarsening")  # it drops short records
+        forest.fit(train.X, train.y[["start", "stop", "event"]], ids=train.y["id"].to_numpy())
     forest.predict_cumulative_hazard(
         test.X,
         grid,

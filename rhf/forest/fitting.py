@@ -73,6 +73,8 @@ def grow_ensemble(
     n_subjects = len(subsampling.weight if isinstance(subsampling, Subsampling) else subsampling)
     in_bag = np.zeros((n_trees, -(-n_subjects // 8)), dtype=np.uint8)
 
+    feature_edges = np.append(0.0, np.cumsum(growth.feature_weight))
+
     def grow(batch: slice) -> None:
         for t in range(batch.start, batch.stop):
             state = seeds[t : t + 1].copy()
@@ -83,7 +85,7 @@ def grow_ensemble(
             trees.n_splits[t] = grow_tree(
                 data,
                 drawn,
-                growth.feature_weight,
+                feature_edges,
                 growth.n_features,
                 growth.n_cuts,
                 growth.min_events,

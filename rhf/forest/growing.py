@@ -25,7 +25,7 @@ _ONE = np.uint64(1)
 def grow_tree(
     data: TrainingSet,
     times_drawn: np.ndarray,
-    feature_weight: np.ndarray,
+    feature_edges: np.ndarray,
     n_features: int,
     n_cuts: int,
     min_events: int,
@@ -70,7 +70,7 @@ def grow_tree(
                 n_events += data.event_weight[own[i, 1]]
             if len(own) < 2 or n_events <= 2 * (min_events - 1):
                 continue
-            draw_features(state, feature_weight, features)
+            draw_features(state, feature_edges, features)
             fill_histograms(
                 data,
                 runs[leaf],

@@ -33,18 +33,26 @@ def draw_subjects(state: np.ndarray, weight: np.ndarray, size: int, replace: boo
 
 
 @njit(cache=True, nogil=True)
-def draw_features(state: np.ndarray, weight: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out`` with distinct covariates, each drawn in proportion to its weight."""
-    left = weight.copy()
+def draw_features(state: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` with distinct covariates, each drawn in proportion to its weight.
+
+    Covariate ``j`` owns the stretch from ``edges[j]`` to ``edges[j + 1]``. A draw is made on
+    what is left and then steps over those already taken, so wide tables cost no more.
+    """
+    taken = np.empty(len(out), np.int64)  # in increasing order
+    left = edges[-1]
     for slot in range(len(out)):
-        total = 0.0
-        for j in range(len(left)):
-            total += left[j]
-        target = uniform(state) * total
-        for j in range(len(left)):
-            if left[j] > 0:
-                out[slot] = j
-                target -= left[j]
-                if target < 0:
-                    break
-        left[out[slot]] = 0.0
+        target, place = uniform(state) * left, 0
+        while place < slot and edges[taken[place]] <= target:
+            target += edges[taken[place] + 1] - edges[taken[place]]
+            place += 1
+        # Bounded by the neighbours already taken, in case rounding carries the target too far.
+        j = taken[place - 1] + 1 if place else 0
+        last = (taken[place] if place < slot else len(edges) - 1) - 1
+        while j < last:
+            middle = (j + last) // 2
+            j, last = (j, middle) if target < edges[middle + 1] else (middle + 1, last)
+        for later in range(slot, place, -1):
+            taken[later] = taken[later - 1]
+        taken[place] = out[slot] = min(j, len(edges) - 2)
+        left -= edges[out[slot] + 1] - edges[out[slot]]

@@ -7,6 +7,7 @@ from rhf.data.columns import as_columns
 from rhf.data.records import as_records
 from rhf.forest.binning import fit_binner
 from rhf.forest.histograms import fill_histograms, scratch_space
+from rhf.forest.sampling import draw_features, uniform
 from rhf.forest.training_set import training_set
 from tests.forest import twin
 from tests.forest.cohorts import censored_cohort, messy_cohort
@@ -129,6 +130,17 @@ def test_covariates_are_tried_in_proportion_to_their_weights():
     used = np.bincount(forest.fit(X, y)._ensemble.trees.splits[:, 0, 1], minlength=4) / 800
     assert used[0] == 0
     np.testing.assert_allclose(used[1:], [6 / 8, 1 / 8, 1 / 8], atol=0.05)
+
+
+def test_covariates_are_drawn_as_by_striking_out_each_in_turn():
+    rng = np.random.default_rng(0)
+    for seed in range(50):
+        weight = rng.uniform(0.1, 5, 12) * (np.arange(12) % 4 != seed % 5)
+        drawn, state = np.empty(9, np.int64), np.array([seed], np.uint64)
+        draw_features(state.copy(), np.append(0.0, np.cumsum(weight)), drawn)
+        for j in drawn:
+            assert j == np.searchsorted(np.cumsum(weight), uniform(state) * weight.sum(), "right")
+            weight[j] = 0
 
 
 def test_the_pooled_time_map_ignores_a_covariate_that_only_drifts_with_time():
