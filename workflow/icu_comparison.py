@@ -25,7 +25,6 @@ from studies.physionet2019 import HORIZON, STATIC
 from workflow.icu_lightgbm import lightgbm_hazard
 
 FOREST = "rhf"
-_LABELS = {FOREST: "RHF", "rhf_tuned": "RHF, tuned", "lightgbm": "LightGBM, tuned"}
 
 
 def predict(
@@ -63,7 +62,8 @@ def predict(
         cohort = Cohort(X_test, test.subject, test.start, open_ended, None, tuple(STATIC))
         hazard = _at_stop(model.hazard(cohort, test.subject, test.stop), model.breaks(), method)
         facts = {"rounds": model.rounds} if hasattr(model, "rounds") else {}
-    facts["label"] = _LABELS.get(method) or registry.label(method, method_paths)
+    own = method == "lightgbm"
+    facts["label"] = "LightGBM, tuned" if own else registry.label(method, method_paths)
     facts["seconds"] = None if method == FOREST else time.process_time() - began
     table = y_test[["id", "start", "stop"]].assign(hazard=hazard)
     (folder / "methods").mkdir(exist_ok=True)

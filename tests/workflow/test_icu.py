@@ -61,7 +61,7 @@ def test_every_method_is_scored_on_the_same_test_records(tmp_path, monkeypatch):
     sepsis_hours(150).to_parquet(tmp_path / "hours.parquet")
     physionet2019.prepare(tmp_path / "hours.parquet", tmp_path)
     analyse(Study(tmp_path), tmp_path, Settings(trees=30), indicators=False)
-    methods = ["rhf", "no_covariates", "cox_tdc", "boxhed", "lightgbm"]
+    methods = ["rhf", "rhf_tuned", "no_covariates", "cox_tdc", "boxhed", "lightgbm"]
     for method in methods:
         settings = {"rounds": 50} if method == "boxhed" else {}
         icu_comparison.predict(tmp_path, method, {}, settings, [], threads=1)
