@@ -26,9 +26,9 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     assert all((DOCS / "images" / picture).exists() for picture in pictures)
 
 
-@pytest.mark.parametrize("page", ["evaluation.md", "coming-from.md"])
+@pytest.mark.parametrize("page", ["evaluation.md", "coming-from.md", "tuned.md", "../README.md"])
 def test_the_examples_run(page):
-    for peer in ("lifelines", "sksurv") if page == "coming-from.md" else ():
+    for peer in ("lifelines", "sksurv") if page in ("coming-from.md", "../README.md") else ():
         pytest.importorskip(peer)
     y, hazard = monitored(0, 100)
     X = pd.DataFrame({"marker": hazard})
