@@ -48,20 +48,31 @@ def fastest(tasks: dict[str, Callable[[], object]], repeats: int) -> dict[str, f
     return {name: min(one[name] for one in rounds) for name in tasks}
 
 
+# A process starts with its parent's peak memory as its own, so a small go-between starts it.
+_GO_BETWEEN = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(f"\\n{time.perf_counter() - began}", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def run_python(*arguments: object, **environment: str) -> tuple[str, float, float]:
     """Run Python in a new process; return its output, its seconds and its peak memory in GB."""
     command = [sys.executable, *map(str, arguments)]
-    began = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
-    ) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    done = subprocess.run(
+        [sys.executable, "-c", _GO_BETWEEN, *command],
+        stdout=subprocess.PIPE,
+        text=True,
+        env=os.environ | environment,
+        check=False,
+    )
+    if done.returncode:
         raise SystemExit(f"This command failed: {' '.join(command)}")
+    output, _, usage = done.stdout.rstrip().rpartition("\n")
+    elapsed, peak = map(float, usage.split())
     per_unit = 1 if sys.platform == "darwin" else 1024
-    return output, time.perf_counter() - began, usage.ru_maxrss * per_unit / 1e9
+    return output, elapsed, peak * per_unit / 1e9
 
 
 def isolated(task: Callable[..., Any], *arguments: object) -> tuple[Any, float]:
