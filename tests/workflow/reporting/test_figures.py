@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -88,3 +90,19 @@ def test_only_a_difference_that_would_flatten_the_rest_leaves_the_axis(worst, cl
     run = make_run(table)
     (axes,) = intervals.differences(run, *run.studies()).figure.axes
     assert [text.get_text() for text in axes.texts] == clipped
+
+
+@pytest.mark.parametrize("spread", [0.0005, 0.0009, 0.005, 0.5])
+def test_tick_labels_of_small_differences_do_not_touch(spread):
+    values = {"rhf": 1, "rhf_default": 1 + 1.9 * spread, "no_covariates": 1 - 1.2 * spread}
+    names = ("test_risk", "auc_incident", "auc_landmark", "brier_landmark")
+    means = {method: dict.fromkeys(names, value) for method, value in values.items()}
+    run = make_run(scores(means, folds=2, noise=0))
+    figure = intervals.differences(run, *run.studies()).figure
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    low, high = axes.get_xlim()
+    shown = [text for text in axes.get_xticklabels() if low <= text.get_position()[0] <= high]
+    boxes = [text.get_window_extent() for text in shown]
+    assert len(boxes) >= 2
+    assert all(right.x0 - left.x1 > 0.03 * figure.dpi for left, right in pairwise(boxes))

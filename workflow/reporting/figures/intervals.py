@@ -21,6 +21,7 @@ _COUNTERPARTS = {
     "iauc_incident": "auc_incident",
     "relative_mse": "relative_mse_at_risk",
 }
+_CHARACTERS_ACROSS = 19  # of tick labels, in one panel
 
 
 @dataclass(frozen=True)
@@ -241,7 +242,18 @@ def _draw(
     if log:
         style.log_axis(axes, "x")
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(_ticks_that_fit(*axes.get_xlim()))
+
+
+def _ticks_that_fit(low: float, high: float) -> MaxNLocator:
+    """The smaller the differences, the longer their labels, and the fewer fit side by side."""
+    for bins in (4, 3, 2):
+        locator = MaxNLocator(bins, steps=[1, 2, 5, 10])
+        ticks = locator.tick_values(low, high)
+        characters = max(len(f"{tick:f}".rstrip("0")) for tick in ticks)
+        if (ticks[1] - ticks[0]) / (high - low) * _CHARACTERS_ACROSS >= characters:
+            break
+    return locator
 
 
 def _mark_missing(axes: Axes, scenario: Scenario, methods: list[str], points: list[_Point]) -> None:
