@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from PIL import Image
+from PIL import Image, features
 
 from rhf._files import atomic_path
 from workflow.reporting import catalogue, claims, targets
@@ -19,6 +20,7 @@ from workflow.reporting.run import SCENARIO, Run, Scenario
 from workflow.reporting.tables import Row
 
 _PIXELS_PER_INCH = 140  # makes the figures' 7-point type as large as the tables'
+_LARGEST_WEBP = 16383  # pixels on a side
 _DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations")
 
 
@@ -99,9 +101,14 @@ def _records(table: pd.DataFrame) -> list[Row]:
 
 
 def _embedded(path: Path) -> dict[str, Any]:
+    """The figure's own pixels, as WebP if they fit, which keeps published reports small."""
+    packed = io.BytesIO()
     with Image.open(path) as image:
+        kind = "webp" if features.check("webp") and max(image.size) <= _LARGEST_WEBP else "png"
+        image.save(packed, kind, lossless=True)
         width = round(image.width * _PIXELS_PER_INCH / DPI)
-    return {"data": base64.b64encode(path.read_bytes()).decode(), "width": width}
+    source = f"data:image/{kind};base64,{base64.b64encode(packed.getvalue()).decode()}"
+    return {"source": source, "width": width}
 
 
 def _flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
