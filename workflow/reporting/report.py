@@ -41,6 +41,7 @@ def write_report(
         for row in rows[name]:
             by_scenario.setdefault((name, *_key(row)), []).append(row)
     scenarios = {_key(scenario.key): scenario for scenario in run.scenarios}
+    paper = run.table[run.table["protocol"] == "paper"]
 
     def rows_of(table: str, scenario: Scenario, **wanted: str) -> list[Row]:
         found = by_scenario.get((table, *_key(scenario.key)), [])
@@ -64,6 +65,7 @@ def write_report(
         ),
         protocols=catalogue.PROTOCOLS,
         verdicts=claims.VERDICTS,
+        paper_replicates=len(paper.drop_duplicates([*SCENARIO, "replicate"])),
         claim_level=f"{claims.LEVEL:.0%}",
         targets=targets.TARGETS,
     )
