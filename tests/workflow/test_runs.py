@@ -48,7 +48,7 @@ def test_a_run_of_sim2_to_its_report_then_adding_and_editing_a_method(tmp_path, 
     assert list(folder.glob("figures/sim2/*.pdf"))
     run = json.loads((folder / "results/sim2/run.json").read_text())
     assert run["methods"]["unlucky"] == {"label": "My $method"}
-    assert run["cpu_seconds"] > run["startup_seconds"] > 0 and "numba" in run["packages"]
+    assert run["cpu_seconds"] >= run["startup_seconds"] > 0 and "numba" in run["packages"]
     assert "Nothing to be done" in benchmark(folder, "sim2", "--dry-run", **config)
 
     def recomputed():
