@@ -40,7 +40,7 @@ def test_the_report_is_self_contained_and_users_text_stays_text(tmp_path):
     drawn = ["scores_paper_n2500", "ranks_paper_n2500", "cost_paper_n2500", "hazard_shapes"]
     expected = {f"{name}.{suffix}" for name in drawn for suffix in ("pdf", "png")}
     assert {path.name for path in figures.iterdir()} == expected | {"my_own.png"}
-    assert page.count('src="data:image/') == len(drawn)
+    assert page.count('src="data:image/webp') == len(drawn)
     assert not re.search(r'<(script|i|b|link)\b|(src|href)="(?!data:|#)', page)
     for text in ("&lt;script&gt;x", "versions.numpy", "minus RSF-LM, claimed below 0", "&lt;i&gt;"):
         assert text in page
