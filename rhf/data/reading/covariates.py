@@ -50,7 +50,8 @@ class Selection:
         return Selection(**resolved)
 
     def names(self, table: Table, taken: Collection[str]) -> list[str]:
-        left_out = {*taken, *self.ignore}
+        """The covariates. Of the columns that are ``taken``, only a chosen one is among them."""
+        left_out = set(taken).difference(self.covariates).union(self.ignore)
         return [name for name in self.covariates or table.names if name not in left_out]
 
 

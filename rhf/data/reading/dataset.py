@@ -19,10 +19,10 @@ from rhf.data.reading.covariates import (
     read_new_covariates,
 )
 from rhf.data.reading.header import find_column
-from rhf.data.reading.labels import describe_codes, to_events, to_ids
+from rhf.data.reading.labels import describe_codes, to_causes, to_events, to_ids
 from rhf.data.reading.layout import Layout, require_roles, resolve
 from rhf.data.reading.numbers import to_numbers
-from rhf.data.reading.tables import FilePath, as_tuple, open_table
+from rhf.data.reading.tables import FilePath, as_tuple, no_such_column, open_table
 from rhf.data.reading.times import origin_column, read_times
 from rhf.data.records import Records, as_records
 from rhf.errors import DataError, DataWarning
@@ -40,6 +40,7 @@ class Dataset:
     weights: np.ndarray | None
     layout: Layout
     is_timed: bool = True
+    groups: np.ndarray | None = None
 
 
 def read_training_data(
@@ -57,18 +58,22 @@ def read_training_data(
     layout = resolve(table, stated, None, {find_column(table.names, n) or n for n in named})
     require_roles(table, layout, stated, None, need_event)
     outcome = _outcome_columns(table, layout)
-    selection = selection.resolve(table, outcome)
+    selection = selection.resolve(table, _outcome_columns(table, replace(layout, group=None)))
     names = selection.names(table, outcome)
-    table.load([*outcome, *names], as_text={*_text_columns(table, layout), *selection.categorical})
+    wanted = list(dict.fromkeys([*outcome, *names]))
+    table.load(wanted, as_text={*_text_columns(table, layout), *selection.categorical})
     table.require_rows()
 
-    y, layout = _read_outcome(table, layout, stated, need_event)
+    y, layout = _read_outcome(table, layout, stated)
+    if need_event:
+        y["event"] = _read_events(table, layout)
     records = _check(table, y, layout, need_event)
     kept = y if keep_y else None
     del y
     covariates = read_new_covariates(table, names, selection, layout.missing, records.n_subjects)
     X = pd.DataFrame(covariates, copy=False)
-    return Dataset(X, records, kept, _read_weights(table, layout, records), layout)
+    weights, groups = _read_weights(table, layout, records), _read_groups(table, layout, records)
+    return Dataset(X, records, kept, weights, layout, groups=groups)
 
 
 def read_for_model(
@@ -83,7 +88,9 @@ def read_for_model(
 ) -> Dataset:
     """Read a table with the column names, time origin and covariate types of a fitted model.
 
-    Without ``need_times``, a table with neither start nor stop is one state per row.
+    Without ``need_times``, a table with neither start nor stop is one state per row. Without
+    ``need_event``, the data is not scored: no remembered weight is read, and events and groups are
+    read as far as the file tells them.
     """
     expect = stated.expected_names() | remembered.expected_names() | set(types)
     table = open_table(path, options, expect)
@@ -93,21 +100,38 @@ def read_for_model(
     if is_timed:
         require_roles(table, layout, stated, remembered, need_event)
     else:
-        layout = replace(layout, stop=None, origin=None)
-    layout = layout if need_event else replace(layout, event=None)
+        layout = replace(layout, stop=None, origin=None, event=None)
+    if not need_event:
+        # A column that merely has a usual name is not the event that the model was fitted to.
+        known = find_column([layout.event or ""], stated.event or remembered.event or "")
+        if remembered.event and not known:
+            layout = replace(layout, event=None)
+        layout = replace(layout, weight=stated.weight and layout.weight)
     categorical = {names[label] for label, levels in types.items() if levels is not None}
     wanted = dict.fromkeys([*_outcome_columns(table, layout), *names.values()])
     table.load(list(wanted), as_text={*_text_columns(table, layout), *categorical})
     table.require_rows()
 
     if is_timed:
-        y, layout = _read_outcome(table, layout, stated, need_event)
+        y, layout = _read_outcome(table, layout, stated)
     else:
         y = pd.DataFrame({"id": _read_ids(table, layout), "start": 0.0, "stop": 1.0})
+    if layout.event:
+        events = _read_events(table, layout) if need_event else _events_so_far(table, layout)
+        if events is not None:
+            y["event"] = events
     records = _check(table, y, layout, need_event)
     del y
     X = pd.DataFrame(read_model_covariates(table, names, types, layout.missing), copy=False)
-    return Dataset(X, records, None, None, layout, is_timed)
+    try:
+        groups = _read_groups(table, layout, records)
+    except DataError:
+        if need_event or stated.group:
+            raise
+        groups = None
+    return Dataset(
+        X, records, None, _read_weights(table, layout, records), layout, is_timed, groups
+    )
 
 
 def _outcome_columns(table: Table, layout: Layout) -> list[str]:
@@ -117,7 +141,7 @@ def _outcome_columns(table: Table, layout: Layout) -> list[str]:
 
 def _text_columns(table: Table, layout: Layout) -> list[str]:
     """The id, the event's codes, and dates that may look like numbers, such as 20240131."""
-    names = [layout.id, layout.event]
+    names = [layout.id, layout.event, layout.group]
     if table.options.date_format:
         names += [layout.start, layout.stop, origin_column(table, layout)]
     return [name for name in names if name]
@@ -146,14 +170,10 @@ def _refuse_totals(ids: Column) -> None:
             raise ids.error(is_total, "marks a line of totals, not a subject. Delete the line.")
 
 
-def _read_outcome(
-    table: Table, layout: Layout, stated: Layout, need_event: bool
-) -> tuple[pd.DataFrame, Layout]:
+def _read_outcome(table: Table, layout: Layout, stated: Layout) -> tuple[pd.DataFrame, Layout]:
     ids = _read_ids(table, layout)
     start, stop, unit = read_times(table, layout, ids, stated.origin is not None)
     columns = {"id": ids, "start": start, "stop": stop}
-    if need_event:
-        columns["event"] = to_events(table.column(str(layout.event)), layout.event_value)
     if layout.start is None:
         warnings.warn(
             f"{table.name} has no start column, so each row is read as one subject followed from "
@@ -161,21 +181,62 @@ def _read_outcome(
             DataWarning,
             stacklevel=4,
         )
+    elif layout.id is None and _continue_one_another(start, stop):
+        raise no_such_column(
+            table, "'id'", "Its rows start where others stop, so name the id column with --id."
+        )
     return pd.DataFrame(columns, copy=False), replace(layout, time_unit=unit)
+
+
+def _continue_one_another(start: np.ndarray, stop: np.ndarray) -> bool:
+    """Whether rows without an id are pieces of longer histories, not subjects who entered late."""
+    late = pd.Series(start[start > start.min()]).value_counts()
+    paired = np.minimum(late, pd.Series(stop).value_counts().reindex(late.index, fill_value=0))
+    return bool(paired.sum() > 0.9 * late.sum() or 5 * np.sum(start[1:] == stop[:-1]) > len(start))
+
+
+def _read_events(table: Table, layout: Layout) -> np.ndarray:
+    column = table.column(str(layout.event))
+    if layout.causes:
+        return to_causes(column, layout.causes)
+    return to_events(column, layout.event_value)
+
+
+def _events_so_far(table: Table, layout: Layout) -> np.ndarray | None:
+    """The events of subjects who are still followed: a blank or another code is none so far."""
+    events = pd.Series(_read_events(table, layout))
+    if layout.causes:
+        none = next(code for code in (0, "", -1) if code not in layout.causes)
+        return events.astype(object).where(events.isin(layout.causes), none).to_numpy()
+    if events.dropna().isin((0, 1)).all():
+        return (events == 1).to_numpy()
+    warnings.warn(
+        f"{layout.event!r} holds {describe_codes(table.column(str(layout.event)))}, so it does not "
+        "tell who has had the event already. Recode it to 1 for the event and 0 for none.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return None
 
 
 def _check(table: Table, y: pd.DataFrame, layout: Layout, need_event: bool) -> Records:
     try:
-        records = as_records(y, need_event=need_event, row_numbers=table.row_numbers)
+        records = as_records(
+            y,
+            need_event="event" in y,
+            row_numbers=table.row_numbers,
+            **({"causes": list(layout.causes)} if layout.causes else {}),
+        )
     except DataError as error:
         message = re.sub(r"(?<=, )row(?= \d+[:)])", table.row_word, str(error))
         raise DataError(f"{table.name}: {message}") from None
     if need_event and not records.event.any():
-        wanted = " or ".join(layout.event_value) or "1"
+        flag = "--cause" if layout.causes else "--event-value"
+        wanted = " or ".join(map(str, layout.event_value or layout.causes)) or "1"
         raise DataError(
             f"{table.name} has no events: no row has {wanted} in {layout.event!r}, which holds "
             f"{describe_codes(table.column(str(layout.event)))}. Name the column with --event, "
-            "and the value that marks an event with --event-value."
+            f"and the value that marks an event with {flag}."
         )
     return records
 
@@ -184,22 +245,38 @@ def _read_weights(table: Table, layout: Layout, records: Records) -> np.ndarray 
     if layout.weight is None:
         return None
     weights = to_numbers(table.column(layout.weight), "Weights must be numbers.").astype(float)
-    ordered = weights[records.rows]
-    for wrong, problem in (
-        (~(np.isfinite(ordered) & (ordered >= 0)), "missing, infinite or negative"),
-        (
-            ordered != ordered[records.offsets[:-1]][records.subject],
-            "not that of their first record",
-        ),
-    ):
-        if wrong.any():
-            record = int(wrong.argmax())
-            raise DataError(
-                f"{table.place(records.rows[record])}: the weight of subject "
-                f"{str(records.ids[records.subject[record]])!r} is {problem}. Give every row of a "
-                "subject the same weight, zero or more."
-            )
-    return weights
+    valid = np.isfinite(weights) & (weights >= 0)
+    if not valid[records.rows].all():
+        record = int(valid[records.rows].argmin())
+        raise _subject_error(table, records, record, "weight", "missing, infinite or negative")
+    return _same_within_subjects(table, records, weights, "weight")
+
+
+def _read_groups(table: Table, layout: Layout, records: Records) -> np.ndarray | None:
+    if layout.group is None:
+        return None
+    groups = to_ids(table.column(layout.group), "group")
+    return _same_within_subjects(table, records, groups, "group")
+
+
+def _same_within_subjects(
+    table: Table, records: Records, values: np.ndarray, role: str
+) -> np.ndarray:
+    ordered = values[records.rows]
+    if (differs := ordered != ordered[records.offsets[:-1]][records.subject]).any():
+        record = int(differs.argmax())
+        raise _subject_error(table, records, record, role, "not that of their first record")
+    return values
+
+
+def _subject_error(
+    table: Table, records: Records, record: int, role: str, problem: str
+) -> DataError:
+    return DataError(
+        f"{table.place(records.rows[record])}: the {role} of subject "
+        f"{str(records.ids[records.subject[record]])!r} is {problem}. Give every row of a "
+        f"subject the same {role}{', zero or more' * (role == 'weight')}."
+    )
 
 
 def read_records(
@@ -222,6 +299,7 @@ def read_records(
     decimal: str | None = None,
     date_format: str | None = None,
     sheet: str | None = None,
+    causes: Iterable[Any] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Read a start-stop table from a CSV, TSV, Parquet or xlsx file, as ``rhf fit`` does.
 
@@ -239,10 +317,13 @@ def read_records(
         origin=None if origin is None else str(origin),
         time_unit=time_unit,
         missing=as_tuple(missing),
+        causes=as_tuple(causes),
     )
     selection = Selection(as_tuple(covariates), as_tuple(ignore), as_tuple(categorical))
     options = FileOptions(encoding, separator, decimal, date_format, sheet)
     data = read_training_data(path, layout, selection, options, need_event=need_event, keep_y=True)
     assert data.y is not None
-    types = {"start": float, "stop": float} | ({"event": np.int8} if need_event else {})
+    types: dict[str, Any] = {"start": float, "stop": float}
+    if need_event and not layout.causes:
+        types["event"] = np.int8
     return data.X, data.y.astype(types)

@@ -112,7 +112,7 @@ def _warn_of_mixed_case(column: Column, levels: list[str]) -> None:
             return
 
 
-def to_ids(column: Column) -> np.ndarray:
+def to_ids(column: Column, role: str = "id") -> np.ndarray:
     """Subject ids: integers if nothing is lost by that, and otherwise text.
 
     Subjects are sorted by id before they are sampled, and 10 sorts before 2 only as text. So this
@@ -124,8 +124,9 @@ def to_ids(column: Column) -> np.ndarray:
     assert column.codes is not None
     if (column.codes < 0).any():
         raise DataError(
-            f"{column.table.place(int(column.codes.argmin()))}: the id in {column.name!r} is "
-            "missing. Give every record its subject's id, and delete any line of units or notes."
+            f"{column.table.place(int(column.codes.argmin()))}: the {role} in {column.name!r} is "
+            f"missing. Give every record its subject's {role}, and delete any line of units or "
+            "notes."
         )
     texts = column.texts.to_pylist()
     whole = matches(column.texts, _WHOLE)
@@ -157,6 +158,33 @@ def to_events(column: Column, event_values: Sequence[str] = ()) -> np.ndarray:
     wanted = {meaning(value, _ANSWERS) for value in event_values}
     is_event = [meaning(text, _ANSWERS) in wanted for text in texts]
     return column.spread(np.array(is_event, dtype=float), np.nan)
+
+
+def as_causes(given: Sequence[Any]) -> tuple[Any, ...]:
+    """Causes as they were typed, with those that spell a whole number as numbers."""
+    return tuple(
+        int(cause) if isinstance(cause, str) and re.fullmatch(_WHOLE, cause) else cause
+        for cause in given
+    )
+
+
+def to_causes(column: Column, causes: Sequence[Any]) -> np.ndarray:
+    """The event column with each cause spelled as in ``causes``, and None or NaN where missing.
+
+    Other codes are kept, in one spelling each, for the check of the records to judge.
+    """
+    column = as_text(column).without(MISSING)
+    spelling = {meaning(spell(cause), _ANSWERS): cause for cause in causes}
+    codes = []
+    for text in column.texts.to_pylist():
+        key = meaning(text, _ANSWERS)
+        is_number = isinstance(meaning(text), float)
+        codes.append(spelling.setdefault(key, as_causes([spell(key)])[0] if is_number else text))
+    if any(isinstance(code, str) for code in codes):
+        return column.spread(np.array(codes, dtype=object), None)
+    if column.codes is not None and column.codes.min() >= 0:
+        return column.spread(np.array(codes), 0)
+    return column.spread(np.array(codes, dtype=float), np.nan)
 
 
 def describe_codes(column: Column) -> str:

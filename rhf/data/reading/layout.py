@@ -7,10 +7,12 @@ from typing import Any
 from rhf.data.outcome import ALIASES
 from rhf.data.reading.cells import Table, listing
 from rhf.data.reading.header import find_column
+from rhf.data.reading.labels import as_causes
 from rhf.data.reading.tables import no_such_column, require_column
 from rhf.errors import DataError
 
 ROLES = ("id", "start", "stop", "event")
+_OF_SUBJECTS = ("weight", "group")  # roles that have no usual name
 METADATA_KEY = "columns"  # where the metadata of a model file keeps the layout
 # The stop of plain right-censored data. Beside a start column it could be a duration instead.
 _FOLLOW_UP = "time"
@@ -29,6 +31,8 @@ class Layout:
     time_unit: str | None = None
     weight: str | None = None
     missing: tuple[str, ...] = ()
+    group: str | None = None
+    causes: tuple[Any, ...] = ()  # the event values that count, each as a cause of its own
 
     def to_json(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
@@ -48,7 +52,7 @@ class Layout:
 
     def roles(self) -> dict[str, str]:
         """The column of each role that has one."""
-        return {role: name for role in (*ROLES, "weight") if (name := getattr(self, role))}
+        return {role: name for role in (*ROLES, *_OF_SUBJECTS) if (name := getattr(self, role))}
 
 
 def resolve(
@@ -71,16 +75,27 @@ def resolve(
         free = [n for n in table.names if n not in found.values() and n not in covariates]
         if role not in found:
             found[role] = next(filter(None, (c and find_column(free, c) for c in candidates)), None)
+    for role in _OF_SUBJECTS:
+        if role not in found and (name := getattr(earlier, role)):
+            found[role] = find_column(table.names, name)
+    if stated.causes and stated.event_value:
+        raise DataError(
+            "Give --event-value or --cause, not both. The first joins several values into one "
+            "event, and the second keeps them apart."
+        )
+    coding = stated if stated.causes or stated.event_value else earlier
     layout = replace(
         stated,
         **found,
-        event_value=stated.event_value or earlier.event_value,
+        event_value=coding.event_value,
+        causes=as_causes(stated.causes) if coding is stated else earlier.causes,
         origin=stated.origin or earlier.origin,
         time_unit=stated.time_unit or earlier.time_unit,
         missing=tuple(dict.fromkeys((*earlier.missing, *stated.missing))),
     )
-    for name in layout.roles().values():
-        if len(shared := [f"--{r}" for r, other in layout.roles().items() if other == name]) > 1:
+    own = replace(layout, group=None).roles()
+    for name in own.values():
+        if len(shared := [f"--{role}" for role, other in own.items() if other == name]) > 1:
             raise DataError(f"{listing(shared)} all name {name!r}. Each needs its own column.")
     return layout
 
@@ -88,16 +103,18 @@ def resolve(
 def require_roles(
     table: Table, layout: Layout, stated: Layout, remembered: Layout | None, need_event: bool
 ) -> None:
-    """Refuse a table that lacks a role. Plain right-censored data needs no id and no start."""
+    """Refuse a table that lacks a role. One row per subject needs no id, nor a start at 0."""
     one_row_each = layout.start is None and (
         stated.stop is not None
         or find_column([layout.stop or ""], _FOLLOW_UP) is not None
         or (remembered is not None and remembered.stop is not None and remembered.start is None)
     )
     for role in ROLES:
-        optional = (role in ("id", "start") and one_row_each) or (
-            role == "event" and not need_event
-        )
+        optional = {
+            "id": one_row_each or (layout.start is not None and not (remembered and remembered.id)),
+            "start": one_row_each,
+            "event": not need_event,
+        }.get(role, False)
         if getattr(layout, role) is None and not optional:
             names = dict.fromkeys(filter(None, [getattr(remembered, role, None), *ALIASES[role]]))
             raise no_such_column(
