@@ -8,6 +8,7 @@ from rhf.errors import DataError, DataWarning, ModelFileError
 
 if TYPE_CHECKING:
     from rhf import evaluation, plots
+    from rhf.data.example import example_cohort
     from rhf.data.folds import SubjectKFold
     from rhf.data.reading import read_records, read_table
     from rhf.data.timeline import build_timeline, write_timeline
@@ -28,6 +29,7 @@ _HOMES = {
     "VariablePriority": "rhf.forest.priority",
     "build_timeline": "rhf.data.timeline",
     "evaluate": "rhf.evaluation",
+    "example_cohort": "rhf.data.example",
     "hazard_paths": "rhf.paths",
     "load": "rhf.forest.loading",
     "read_records": "rhf.data.reading",
@@ -50,6 +52,7 @@ __all__ = [
     "build_timeline",
     "evaluate",
     "evaluation",
+    "example_cohort",
     "hazard_paths",
     "load",
     "plots",

@@ -1,8 +1,13 @@
-"""A hazard model evaluated along covariate paths (section 4.3), exactly and in chunks."""
+"""What a hazard model and a forecaster must offer, and each attached to start-stop records.
 
-from collections.abc import Callable, Iterator
+Scores, explanations, plots, reports and the command line use a model through this module alone.
+A hazard is evaluated along covariate paths (section 4.3) exactly, and in chunks.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -13,10 +18,154 @@ from numpy.typing import ArrayLike
 from rhf.data.columns import as_columns
 from rhf.data.grid import cell_of, checked_grid, checked_times
 from rhf.data.records import Records, as_records
-from rhf.errors import DataError
+from rhf.errors import DataError, worded
+
+if TYPE_CHECKING:
+    from rhf.forest.binning import Feature
+    from rhf.forest.trees import Trees
 
 MAX_OUTPUT_VALUES = 1_000_000_000
 _CHUNK = 1 << 19
+Paths = TypeVar("Paths", bound="Attached")
+
+
+@runtime_checkable
+class HazardModel(Protocol):
+    """A fitted model of the event rate, given the time and the current covariates."""
+
+    def predict_hazard(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
+        """The hazard in each row's state at each time, rows x times."""
+
+    def attach(self, X: Any, y: Any, *, oob: bool = False) -> "HazardPaths":
+        """The model along the records ``X, y``. The event column is optional.
+
+        With ``oob``, the training subjects among them, if any, meet only trees that never saw
+        them or their cluster. Other subjects meet all trees.
+        """
+
+
+@runtime_checkable
+class Forecaster(Protocol):
+    """A fitted model of each cause's risk, from any moment up to ``horizon`` ahead."""
+
+    horizon: float
+    causes_: Any
+    landmarks_: np.ndarray
+
+    def attach(self, X: Any, y: Any, *, oob: bool = False) -> "ForecastPaths":
+        """The model along the records ``X, y``; ``oob`` is as for a ``HazardModel``."""
+
+
+def unwrap(model: Any, X: Any) -> tuple[Any, Any]:
+    """The model inside any searches and pipelines, and ``X`` as that model takes it."""
+    while True:
+        if hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        elif hasattr(model, "steps"):
+            for _, step in model.steps[:-1]:
+                if step is not None and not isinstance(step, str):  # str: "passthrough"
+                    X = step.transform(X)
+            model = model.steps[-1][1]
+        elif hasattr(model, "refit") and hasattr(model, "estimator"):
+            raise DataError("This search holds no model. Fit it first, with refit=True.")
+        else:
+            break
+    if not getattr(model, "__sklearn_is_fitted__", lambda: True)():
+        from sklearn.exceptions import NotFittedError
+
+        raise NotFittedError(f"This {type(model).__name__} is not fitted yet. Call fit first.")
+    return model, X
+
+
+class HazardWorkings(NamedTuple):
+    """What explanations need of a forest. ``bins`` is uint8, covariates x records.
+
+    ``hazard(bins, row, times, subject)`` is the hazard of any such matrix's columns ``row`` at
+    ``times``, on one thread. ``subject`` is None for all trees, or gives for each column the
+    subject whose trees it is to meet.
+    """
+
+    features: "Sequence[Feature]"
+    bins: np.ndarray
+    trees: "Trees"
+    threads: int
+    hazard: Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray]
+
+
+class ForecastWorkings(NamedTuple):
+    """What explanations need of a forecaster, whose inputs derive from the covariates ``names``.
+
+    For each input, ``covariate`` is its source's place in ``names`` (-1 for none, as for time),
+    ``measuring`` whether it tells of measuring rather than of the value, and ``latest`` whether
+    it is the current value. ``states(subject, now)`` is uint8, inputs x pairs, and
+    ``risk(bins, now, horizons)`` turns any such matrix into columns x causes x horizons, with all
+    trees, on one thread.
+    """
+
+    names: list[str]
+    features: "Sequence[Feature]"
+    covariate: np.ndarray
+    measuring: np.ndarray
+    latest: np.ndarray
+    threads: int
+    states: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    risk: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Attached:
+    """A model with ``records``, and what a score of it must know about its training.
+
+    ``oob``: some subjects are taken out of bag. ``recognises_subjects``: the model knows its
+    training subjects one by one, and not just as one unchanged table or not at all.
+    ``fitted_with``: which of "sample_weight" (unequal) and "groups" its fit had. ``scaled``: the
+    fit made its out-of-bag expected events equal those observed.
+    """
+
+    records: Records
+    oob: bool = False
+    recognises_subjects: bool = False
+    fitted_with: frozenset[str] = frozenset()
+    scaled: bool = False
+
+    @cached_property
+    def recognised(self) -> np.ndarray:
+        """Whether the model was fitted to each subject, as far as it can tell."""
+        return np.zeros(self.records.n_subjects, dtype=bool)
+
+
+class ForecastPaths(Attached):
+    """Any forecaster, attached to start-stop records.
+
+    ``risk(record, now, horizons)`` gives pairs x causes x horizons: each cause's probability in
+    ``(now, now + horizon]``, for the subject of each record, which is the one in force at ``now``.
+    """
+
+    workings: ForecastWorkings | None = None
+
+    def __init__(
+        self,
+        records: Records,
+        causes: Sequence[Any],
+        risk: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    ) -> None:
+        self.records, self.causes, self._risk = records, tuple(causes), risk
+
+    def observed(self, subject: ArrayLike, now: ArrayLike) -> np.ndarray:
+        """Whether each subject is under observation at its moment, and so has a forecast."""
+        return self.records.current(subject, self.records.snap(now)) >= 0
+
+    def risk(self, subject: ArrayLike, now: ArrayLike, horizons: ArrayLike) -> np.ndarray:
+        """Pairs x causes x horizons, for positions in ``records.ids`` with one moment each.
+
+        The risk is NaN for a subject who is not under observation at that moment.
+        """
+        owner, moment = np.broadcast_arrays(np.atleast_1d(subject), self.records.snap(now))
+        ahead = checked_times(horizons, "horizons")
+        record = self.records.current(owner, moment)
+        values = np.full((len(record), len(self.causes), len(ahead)), np.nan)
+        if (known := record >= 0).any():
+            values[known] = self._risk(record[known], moment[known], ahead)
+        return values
 
 
 class Pieces(NamedTuple):
@@ -50,26 +199,67 @@ class PathPrediction:
         )
 
 
-class HazardPaths:
-    """Any hazard model, attached to start-stop records.
+class HazardPaths(Attached):
+    """Any hazard model, attached to start-stop records, for the scores in ``rhf.evaluation``.
 
-    ``hazard(record, times)`` gives the hazard at pairs, with the record's covariates held
-    fixed whatever the time. It must be constant in time within each cell
-    ``(breaks[k - 1], breaks[k]]``; the last cell's value holds from then on.
+    Parameters
+    ----------
+    records : table with the columns id, start, stop and event
+        The ``y`` of the forests. Only scores need the event column.
+    breaks : array
+        The hazard must be constant in time within each cell ``(breaks[k - 1], breaks[k]]``.
+        The last cell's value holds from then on.
+    hazard : function
+        ``hazard(row, times)`` takes two arrays of one length and gives the hazard at each pair,
+        with the covariates of that row of the table (from 0) held fixed whatever the time.
+
+    Attributes
+    ----------
+    records : Records
+        The table sorted by subject and time. The methods below number records in this order;
+        record ``r`` is row ``records.rows[r]`` of the table.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, rhf
+    >>> y = pd.DataFrame({"id": [2, 1], "start": 0, "stop": [4, 5], "event": [1, 0]})
+    >>> rate = np.array([0.5, 0.1])
+    >>> paths = rhf.HazardPaths(y, [5], lambda row, times: rate[row])
+    >>> paths.at([2]).to_frame()
+       id  time  hazard  cumulative_hazard
+    0   1   2.0     0.1                0.2
+    1   2   2.0     0.5                1.0
     """
 
-    # The forest whose out-of-bag hazards these are: ranking them needs a correction.
-    _out_of_bag: Any = None
+    workings: HazardWorkings | None = None
 
     def __init__(
         self,
-        records: Records,
+        records: Any,
         breaks: ArrayLike,
         hazard: Callable[[np.ndarray, np.ndarray], np.ndarray],
     ) -> None:
-        self.records = records
+        self.records = as_records(records, need_event=None)
         self.breaks = np.asarray(breaks, dtype=np.float64)
         self._hazard = hazard
+        if not isinstance(records, Records):
+            rows = self.records.rows
+            self._hazard = lambda record, times: hazard(rows[record], times)
+
+    def ranking_factor(self, record: np.ndarray, times: np.ndarray) -> np.ndarray | float:
+        """What to multiply hazards by before subjects are ranked against one another.
+
+        Parameters
+        ----------
+        record, times : array
+            Pairs of record and time.
+
+        Returns
+        -------
+        array or float
+            1, except out of bag, where each subject meets other trees.
+        """
+        return 1.0
 
     def hazard(self, record: ArrayLike, times: ArrayLike) -> np.ndarray:
         """The hazard at pairs of record and time; NaN where the record is -1."""
@@ -138,7 +328,7 @@ class HazardPaths:
 
 
 def hazard_paths(
-    model: Any, X: Any, y: Any, *, oob: bool = False, breaks: ArrayLike | None = None
+    model: Any, X: Any, y: Any, *, oob: bool | None = False, breaks: ArrayLike | None = None
 ) -> HazardPaths:
     """Attach a model to the records ``X, y``, for evaluation.
 
@@ -147,12 +337,13 @@ def hazard_paths(
     end of each cell of ``breaks`` (by default its ``time_grid_``). With ``oob``, ``X, y``
     must be a forest's training data, and each subject meets only trees that never saw it.
     """
-    if hasattr(model, "steps"):
-        X = model[:-1].transform(X) if len(model.steps) > 1 else X
-        return hazard_paths(model[-1], X, y, oob=oob, breaks=breaks)
+    model, X = unwrap(model, X)
+    if isinstance(model, Forecaster):
+        raise DataError("A forecaster gives risks, not hazards. Use its forecast method.")
     records = as_records(y)
-    if hasattr(model, "_paths"):
-        return model._paths(X, records, oob)
+    if isinstance(model, HazardModel):
+        paths = model.attach(X, records, oob=oob is None or bool(oob))
+        return require_oob(paths) if oob else paths
     if oob:
         raise DataError("Only a forest has out-of-bag hazards. Use held-out data instead.")
     if breaks is None and not hasattr(model, "time_grid_"):
@@ -174,6 +365,21 @@ def hazard_paths(
         return values
 
     return HazardPaths(records, grid, hazard)
+
+
+def require_oob(paths: Paths) -> Paths:
+    """Refuse paths that were to be out of bag, but hold no training subject."""
+    if not paths.oob:
+        found = (
+            "none of these subjects is among them"
+            if paths.recognises_subjects
+            else "these records differ from exactly that table, which is all that this model knows"
+        )
+        raise DataError(
+            f"Out-of-bag results need the subjects that the forest was fitted to, and {found}. "
+            f"For other data, leave {worded('oob', '--oob')} off."
+        )
+    return paths
 
 
 def check_same_rows(n_rows: int, records: Records) -> None:

@@ -1,5 +1,7 @@
 """Read a covariate column as numbers or as categories, and refuse what is neither."""
 
+import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from rhf.errors import DataError
 MAX_COLUMNS = 100_000
 MAX_LEVELS = 10_000
 
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
 
@@ -86,3 +89,8 @@ def level_text(value: Any) -> str:
     """A level's name. 2 and 2.0 are one level: a missing value turns integers into floats."""
     value = plain(value)
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def normal_label(text: str) -> str:
+    """One spelling for labels that look the same: accents composed, spaces plain and trimmed."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())

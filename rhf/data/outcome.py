@@ -1,13 +1,14 @@
 """Find the id, start, stop and event columns of ``y``, and read each as what it must be."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rhf.data.columns import Columns, as_columns, listed, plain
-from rhf.errors import DataError
+from rhf.errors import DataError, worded
 
 ALIASES = {
     "id": ("id",),
@@ -15,13 +16,22 @@ ALIASES = {
     "stop": ("stop", "tstop"),
     "event": ("event", "status"),
 }
-_WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
+MAX_CAUSES = 255
+_WORDS = {"t": 1, "yes": 1, "y": 1, "f": 0, "no": 0, "n": 0}
+_NO_EVENT = re.compile(
+    r"(is|was|right|r)?(cens|cnsr|cnsor|censor(ed|ing|ship)?|censure[de]?|zensiert)(flag|ind)?"
+    r"|(is)?(alive|living|survived|survivor|eventfree|noevent)"
+)
+_NEGATIONS = {"not", "non", "un"}
 
 Locate = Callable[[int], str]
 
 
-def outcome_columns(y: Any, need_event: bool) -> dict[str, pd.Series]:
-    """The columns of ``y`` by role. Right-censored data gets one subject per row."""
+def outcome_columns(y: Any, need_event: bool | None) -> dict[str, pd.Series]:
+    """The columns of ``y`` by role. Right-censored data gets one subject per row.
+
+    With ``need_event=None`` the event column is returned if there is one.
+    """
     if y is None:
         raise DataError("y is required: a table with the columns id, start, stop and event.")
     table = as_columns(y, "y")
@@ -38,9 +48,11 @@ def outcome_columns(y: Any, need_event: bool) -> dict[str, pd.Series]:
         return censored
     found = {}
     for role, aliases in ALIASES.items():
-        if role == "event" and not need_event:
+        if role == "event" and need_event is False:
             continue
         places = [j for j, name in enumerate(table.names) if name.strip().lower() in aliases]
+        if role == "event" and need_event is None and not places:
+            continue
         exact = [j for j in places if table.names[j] == role]
         if len(exact or places) != 1:
             raise DataError(
@@ -69,6 +81,12 @@ def _right_censored(table: Columns) -> dict[str, pd.Series] | None:
         "stop": pair[marks.index(False)],
         "event": pair[marks.index(True)],
     }
+
+
+def is_censoring_flag(name: str) -> bool:
+    """Whether a column's name says that its 1 may mean no event, as "censored" or "CNSR" does."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return any(map(_NO_EVENT.fullmatch, [*words, "".join(words)])) and not _NEGATIONS & set(words)
 
 
 def subject_codes(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -119,29 +137,85 @@ def read_times(column: pd.Series, role: str, locate: Locate) -> np.ndarray:
 
 def read_events(column: pd.Series, event_value: Any, locate: Locate) -> np.ndarray:
     """The event column as booleans. Codes other than 0 and 1 are never guessed."""
-    codes, distinct = pd.factorize(column)
-    if codes.min() < 0:
-        raise DataError(
-            f"{locate(int(codes.argmin()))}: the event status is missing. "
-            "Enter 1 for an event and 0 for none, or remove the row."
-        )
+    codes, distinct = _statuses(column, locate, "Enter 1 for an event and 0 for none")
     meanings = [_status(value) for value in distinct]
     if event_value is not None:
         return np.array([meaning == _status(event_value) for meaning in meanings])[codes]
     for code, meaning in enumerate(meanings):
         if meaning not in (0, 1):
+            remedy = worded(
+                "Recode the column to 1 for the event and 0 for all else, or give the competing "
+                "events to ForecastForest(causes=...)",
+                "Say which value is the event with --event-value, or recode the column to 1 for "
+                "the event and 0 for all else",
+            )
             raise DataError(
                 f"{locate(int((codes == code).argmax()))}: the event status is "
                 f"{plain(distinct[code])!r}; the column holds "
-                f"{listed(sorted(distinct, key=str))}. Say which value is the event with "
-                "--event-value, or recode the column to 1 for the event and 0 for all else."
+                f"{listed(sorted(distinct, key=str))}. {remedy}."
             )
     return np.array(meanings, dtype=bool)[codes]
 
 
-def _status(value: Any) -> float | str:
-    word = str(value).strip().lower()
+def read_causes(
+    column: pd.Series, causes: tuple[Any, ...], censoring: Any, locate: Locate
+) -> tuple[np.ndarray, Any]:
+    """Each row's cause (0 for none, k for ``causes[k - 1]``), and the value that means none.
+
+    That value is ``censoring`` if given, and otherwise the one value that is not a cause.
+    """
+    codes, distinct = _statuses(column, locate, "Enter the cause, or the code for no event")
+    number = {cause_key(cause): k for k, cause in enumerate(causes, 1)}
+    keys = [cause_key(value) for value in distinct]
+    others = [code for code, key in enumerate(keys) if key not in number]
+    if censoring is None and others:
+        counts = np.bincount(codes)
+        likeliest = max(others, key=lambda code: (_status(distinct[code]) == 0, counts[code]))
+        censoring = plain(distinct[likeliest])
+    if stray := [code for code in others if keys[code] != cause_key(censoring)]:
+        raise DataError(
+            f"{locate(int((codes == stray[0]).argmax()))}: the event status "
+            f"{listed([distinct[code] for code in stray])} is neither a cause ({listed(causes)}) "
+            f"nor the one code for no event ({censoring!r}). Name it "
+            f"{worded('in causes', 'with --cause')} when fitting, or recode it to {censoring!r}."
+        )
+    return np.array([number.get(key, 0) for key in keys], dtype=np.uint8)[codes], censoring
+
+
+def checked_causes(causes: Sequence[Any] | Any) -> tuple[Any, ...]:
+    """The labels of the causes, as plain numbers or text."""
+    name = worded("causes", "--cause")
+    if isinstance(causes, set | frozenset):
+        causes = sorted(causes, key=str)
+    labels = tuple(map(plain, causes if pd.api.types.is_list_like(causes) else [causes]))
+    usable = all(isinstance(c, str | int | float) and c == c for c in labels)
+    if not usable or not 1 <= len(labels) <= MAX_CAUSES:
+        raise DataError(f"{name} must list 1 to {MAX_CAUSES} numbers or words, not {causes!r}.")
+    if len(set(map(cause_key, labels))) < len(labels):
+        raise DataError(f"{name} names one cause twice: {listed(labels)}.")
+    return labels
+
+
+def cause_key(value: Any) -> float | str:
+    """What makes two event values the same: 1, 1.0 and "1" are, as are "Death" and "death "."""
+    word = " ".join(str(value).split()).casefold()
     try:
-        return float(_WORDS.get(word, word))
+        number = float({"true": 1, "false": 0}.get(word, word))
     except ValueError:
         return word
+    return number if np.isfinite(number) else word
+
+
+def _statuses(column: pd.Series, locate: Locate, remedy: str) -> tuple[np.ndarray, Any]:
+    codes, distinct = pd.factorize(column)
+    if codes.min() < 0:
+        raise DataError(
+            f"{locate(int(codes.argmin()))}: the event status is missing. "
+            f"{remedy}, or remove the row."
+        )
+    return codes, distinct
+
+
+def _status(value: Any) -> float | str:
+    key = cause_key(value)
+    return _WORDS.get(key, key) if isinstance(key, str) else key

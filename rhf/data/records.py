@@ -1,14 +1,27 @@
 """The checked start-stop table (section 4.1): records ``(start, stop]``, by subject and time."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from rhf.data.columns import plain
-from rhf.data.outcome import Locate, outcome_columns, read_events, read_times, subject_codes
+from rhf.data import rounding
+from rhf.data.columns import listed, plain
+from rhf.data.outcome import (
+    Locate,
+    cause_key,
+    checked_causes,
+    outcome_columns,
+    read_causes,
+    read_events,
+    read_times,
+    subject_codes,
+)
 from rhf.errors import DataError, DataWarning
 
 # A start this close (relative) to the subject's previous stop is that stop, written twice.
@@ -23,7 +36,8 @@ class Records:
 
     Subject ``i`` has the label ``ids[i]`` and owns the records ``offsets[i]:offsets[i + 1]``.
     Record ``r`` came from row ``rows[r]`` of a table of ``n_rows`` rows. ``event`` is all
-    False where ``has_event`` is False.
+    False where ``has_event`` is False. ``cause`` is 0 for no event and k for ``causes[k - 1]``;
+    ``censoring`` is the value that stood for no event, where causes were named.
     """
 
     ids: np.ndarray
@@ -35,6 +49,13 @@ class Records:
     offsets: np.ndarray
     n_rows: int
     has_event: bool = True
+    causes: tuple[Any, ...] = (1,)
+    cause: np.ndarray = None  # type: ignore[assignment]
+    censoring: Any = None
+
+    def __post_init__(self) -> None:
+        if len(self.causes) == 1 or self.cause is None:
+            object.__setattr__(self, "cause", np.asarray(self.event, dtype=bool).view(np.uint8))
 
     @property
     def n_subjects(self) -> int:
@@ -42,6 +63,31 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """The distinct starts and stops, in order."""
+        return np.union1d(pd.unique(self.start), pd.unique(self.stop))
+
+    @cached_property
+    def period(self) -> float | None:
+        """The step of times that are whole periods, such as years 0, 1, 2; otherwise None."""
+        return rounding.whole_period(self.times)
+
+    def snap(self, times: ArrayLike) -> np.ndarray:
+        """Move times onto the starts and stops from which they differ only by rounding."""
+        return rounding.snap(np.asarray(times, dtype=np.float64), self.times)
+
+    def current(self, subject: ArrayLike, times: ArrayLike) -> np.ndarray:
+        """The record from which to look ahead at each pair, or -1 if not under observation.
+
+        That is the last record with ``start <= time <= stop``, unless it has just ended in an
+        event and no other record follows on.
+        """
+        time = np.asarray(times)
+        record = self.latest(subject, time)
+        stop = self.stop[record]
+        return np.where((time < stop) | ((time == stop) & ~self.event[record]), record, -1)
 
     def active(
         self, subject: ArrayLike, times: ArrayLike, carry_forward: bool = False
@@ -74,11 +120,21 @@ class Records:
 def as_records(
     y: Any,
     *,
-    need_event: bool = True,
+    need_event: bool | None = True,
     event_value: Any = None,
+    causes: Sequence[Any] | None = None,
+    censoring: Any = None,
+    keep_closing: bool = False,
     row_numbers: ArrayLike | None = None,
 ) -> Records:
     """Check and sort ``y``. Messages call row ``i`` ``row_numbers[i]``, by default ``i + 1``.
+
+    With ``need_event=None`` the event column is read if there is one. With ``causes`` it holds
+    those values and one other, for no event; ``censoring`` says which, if that is known.
+
+    A closing record has no length and no event, and is its subject's last: it holds what was
+    measured at the very end of follow-up. Only forecasts may see it (``keep_closing``), since
+    having one tells that the subject had no event.
 
     Three rules repair ordinary data, and the last two warn:
 
@@ -87,9 +143,16 @@ def as_records(
     - An event on a record of zero length moves to the subject's record that ends at that
       time. If there is none, the record gets half the length of the table's shortest.
     """
+    labels = (1,) if causes is None else checked_causes(causes)
     if isinstance(y, Records):
         if need_event and not y.has_event:
             raise DataError("These records were read without their event column.")
+        same = [*map(cause_key, labels)] == [*map(cause_key, y.causes)]
+        if causes is not None and y.has_event and not same:
+            raise DataError(
+                f"These records were read with the causes {listed(y.causes)}, not "
+                f"{listed(labels)}. Read them again with the same causes."
+            )
         return y
     columns = outcome_columns(y, need_event)
     ids, codes = subject_codes(columns["id"])
@@ -106,24 +169,42 @@ def as_records(
         )
     start = read_times(columns["start"], "start", locate)
     stop = read_times(columns["stop"], "stop", locate)
-    event = np.zeros(len(start), dtype=bool)
-    if need_event:
-        event = read_events(columns["event"], event_value, locate)
+    has_event = need_event is not False and "event" in columns
+    if not has_event:
+        cause = np.zeros(len(start), dtype=np.uint8)
+    elif causes is None:
+        cause = read_events(columns["event"], event_value, locate).view(np.uint8)
+    else:
+        cause, censoring = read_causes(columns["event"], labels, censoring, locate)
 
     rows = _sorted_rows(codes, start, stop)
-    subject, start, stop, event = codes[rows], start[rows], stop[rows], event[rows]
-    keep = _settle_lengths(subject, start, stop, event, lambda r: locate(rows[r]))
+    subject, start, stop, cause = codes[rows], start[rows], stop[rows], cause[rows]
+    keep = _settle_lengths(subject, start, stop, cause, keep_closing, lambda r: locate(rows[r]))
     if not keep.all():
-        subject, start, stop, event, rows = (a[keep] for a in (subject, start, stop, event, rows))
+        subject, start, stop, cause, rows = (a[keep] for a in (subject, start, stop, cause, rows))
     _join_neighbours(subject, start, stop, lambda r: locate(rows[r]))
 
     counts = np.bincount(subject, minlength=len(ids))
     if not counts.all():
         subject = (np.cumsum(counts > 0, dtype=np.int32) - 1)[subject]
         ids, counts = ids[counts > 0], counts[counts > 0]
+    event = cause > 0
     _warn_of_copied_status(subject, event, counts)
     offsets = np.concatenate([[0], np.cumsum(counts)])
-    return Records(ids, subject, start, stop, event, rows, offsets, len(codes), need_event)
+    return Records(
+        ids,
+        subject,
+        start,
+        stop,
+        event,
+        rows,
+        offsets,
+        len(codes),
+        has_event,
+        labels,
+        cause,
+        censoring,
+    )
 
 
 def _sorted_rows(subject: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -134,7 +215,12 @@ def _sorted_rows(subject: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np
 
 
 def _settle_lengths(
-    subject: np.ndarray, start: np.ndarray, stop: np.ndarray, event: np.ndarray, locate: Locate
+    subject: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    cause: np.ndarray,
+    keep_closing: bool,
+    locate: Locate,
 ) -> np.ndarray:
     """Apply the rules for records of zero length in place; return the records to keep."""
     length = stop - start
@@ -148,20 +234,27 @@ def _settle_lengths(
             f"{locate(r)}: the stop time {stop[r]:.12g} is before the start time "
             f"{start[r]:.12g}. Correct the times, or check that the columns are not swapped."
         )
-    if not keep.any():
-        raise DataError("Every record has zero length: start and stop are equal throughout.")
-    half_shortest = length[keep].min() / 2
     empty = np.flatnonzero(~keep)
+    closing = (cause[empty] == 0) & (np.append(subject, -1)[empty + 1] != subject[empty])
+    if not keep_closing:  # A subject who has nothing else is lost, which the user must hear.
+        follows = (empty > 0) & (subject[empty - 1] == subject[empty])
+        closing &= follows & (
+            np.abs(start[empty] - stop[empty - 1]) <= JOIN_TOLERANCE * start[empty]
+        )
+    closing, empty = empty[closing], empty[~closing]
+    if not keep.any() and (len(empty) or not keep_closing):
+        raise DataError("Every record has zero length: start and stop are equal throughout.")
+    half_shortest = length[keep].min(initial=np.inf) / 2
     moved, lengthened = [], []
-    for r in empty[event[empty]]:
+    for r in empty[cause[empty] > 0]:
         own = slice(*np.searchsorted(subject, [subject[r], subject[r] + 1]))
         slack = JOIN_TOLERANCE * stop[r]
         reaches = keep[own] & (start[own] < stop[r] - slack) & (stop[own] >= stop[r] - slack)
         ending = own.start + np.flatnonzero(reaches & (stop[own] <= stop[r] + slack))
         new_stop = start[r] + half_shortest
         crossed = keep[own] & (start[own] < new_stop) & (stop[own] > start[r])
-        if ending.size and not event[ending[-1]]:
-            event[ending[-1]] = True
+        if ending.size and not cause[ending[-1]]:
+            cause[ending[-1]] = cause[r]
             moved.append(r)
         elif not ending.size and not crossed.any():
             stop[r], keep[r] = new_stop, True
@@ -173,13 +266,14 @@ def _settle_lengths(
                 "its own with each event."
             )
     for changed, what in (
-        (empty[~event[empty]], "without an event were left out"),
+        (empty[cause[empty] == 0], "without an event were left out"),
         (moved, "gave their event to the subject's record that ends at that time"),
         (lengthened, f"with an event were given the length {half_shortest:.6g}, to keep it"),
     ):
         if len(changed):
             message = f"{len(changed):,} record(s) of zero length {what}."
             warnings.warn(f"{message} First: {locate(changed[0])}.", DataWarning, stacklevel=4)
+    keep[closing], stop[closing] = keep_closing, start[closing]
     return keep
 
 
@@ -190,7 +284,9 @@ def _join_neighbours(
     later = 1 + np.flatnonzero((subject[1:] == subject[:-1]) & (start[1:] != stop[:-1]))
     previous = stop[later - 1]
     near = np.abs(start[later] - previous) <= JOIN_TOLERANCE * previous
-    near &= stop[later] > previous
+    closing = start[later] == stop[later]
+    stop[later[near & closing]] = previous[near & closing]
+    near &= closing | (stop[later] > previous)
     start[later[near]] = previous[near]
     overlapping = later[start[later] < previous]
     if overlapping.size:

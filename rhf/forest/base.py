@@ -16,15 +16,17 @@ from sklearn.utils import Tags
 from rhf.data.columns import Columns, as_columns, parquet_columns
 from rhf.data.grid import cell_of, checked_times
 from rhf.data.records import Records, as_records
+from rhf.data.subjects import subject_weights
 from rhf.errors import DataError
 from rhf.forest import inputs
 from rhf.forest._runtime import slices, thread_count
+from rhf.forest.attached import ForestPaths
 from rhf.forest.binning import Binner, fit_binner
 from rhf.forest.curves import Curve, accumulate
 from rhf.forest.ensemble import Ensemble, Pairs
 from rhf.forest.risk import Sample, oob_tree_counts, risk_by_size
 from rhf.forest.storage import Stored, write_model
-from rhf.paths import HazardPaths, PathPrediction, check_output_size
+from rhf.paths import HazardPaths, PathPrediction, check_output_size, require_oob
 
 
 class BaseForest(BaseEstimator):
@@ -48,7 +50,7 @@ class BaseForest(BaseEstimator):
             exposure. Only the ratios matter.
         """
         table, records = inputs.training_table(X, y)
-        weight = inputs.subject_weights(sample_weight, records)
+        weight = subject_weights(sample_weight, records)
         declared = inputs.column_places("categorical_features", self.categorical_features, table)
         plan = self._plan(table, records, weight)
         binner, bins = fit_binner(table, records.rows, declared, self._threads)
@@ -273,11 +275,11 @@ class BaseForest(BaseEstimator):
         write_model(path, stored)
 
     def _encode(
-        self, X: Any, y: Any, need_event: bool, oob: bool = False
+        self, X: Any, y: Any, need_event: bool | None, oob: bool = False
     ) -> tuple[np.ndarray, Records]:
         """The records, and their bins in the same order."""
         self._require_fit()
-        table, records = inputs.paired(X, y, need_event or oob)
+        table, records = inputs.paired(X, y, oob or need_event)
         bins = self._binner.encode(table, records.rows, self._threads)
         if oob and _digest(bins, records) != self._facts["digest"]:
             raise DataError(
@@ -286,22 +288,27 @@ class BaseForest(BaseEstimator):
             )
         return bins, records
 
-    def _paths(self, X: Any, y: Any, oob: bool) -> HazardPaths:
-        bins, records = self._encode(X, y, need_event=False, oob=oob)
-        ensemble, threads = self._ensemble, self._threads
-        subject = records.subject if oob else None
+    def attach(self, X: Any, y: Any, *, oob: bool = False) -> HazardPaths:
+        """This forest's hazard along the records ``X, y``: see ``rhf.paths.HazardModel``."""
+        bins, records = self._encode(X, y, need_event=None)
 
-        def hazard(record: np.ndarray, times: np.ndarray) -> np.ndarray:
-            cell = cell_of(ensemble.grid, times)
-            return ensemble.hazard(Pairs(bins, record.astype(np.int64), cell, subject), threads)
+        def recognise() -> np.ndarray:
+            return np.full(records.n_subjects, _digest(bins, records) == self._facts["digest"])
 
-        paths = HazardPaths(records, ensemble.grid, hazard)
-        paths._out_of_bag = ensemble if oob else None
+        paths = ForestPaths(
+            records, self._binner, self._ensemble, bins, self._threads, recognise, oob
+        )
+        paths.scaled = getattr(self, "calibration_factor_", None) != 1
         return paths
+
+    def _paths(self, X: Any, y: Any, oob: bool) -> HazardPaths:
+        self._require_fit()
+        paths = self.attach(X, inputs.paired(X, y, need_event=oob)[1], oob=oob)
+        return require_oob(paths) if oob else paths
 
     def _sample(self, X: Any, y: Any, sample_weight: ArrayLike | None, oob: bool) -> Sample:
         bins, records = self._encode(X, y, need_event=True, oob=oob)
-        weight = inputs.subject_weights(sample_weight, records)
+        weight = subject_weights(sample_weight, records)
         if oob:
             weight = weight * (oob_tree_counts(self._ensemble) > 0)
         return Sample(bins, records, self._ensemble.grid, weight, oob)

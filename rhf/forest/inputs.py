@@ -13,6 +13,7 @@ from rhf.data.columns import Columns, as_columns, listed, plain
 from rhf.data.covariates import MAX_COLUMNS
 from rhf.data.grid import MAX_CELLS, checked_grid, event_grid
 from rhf.data.records import Records, as_records
+from rhf.data.subjects import checked_weights
 from rhf.errors import DataError, DataWarning
 from rhf.forest.binning import Binner
 from rhf.paths import check_same_rows
@@ -76,7 +77,7 @@ def tree_seeds(random_state: Any, n_trees: int) -> np.ndarray:
     return np.random.SeedSequence(random_state).generate_state(n_trees, np.uint64)
 
 
-def paired(X: Any, y: Any, need_event: bool) -> tuple[Columns, Records]:
+def paired(X: Any, y: Any, need_event: bool | None) -> tuple[Columns, Records]:
     """X and y as one table, matched row by row."""
     records = as_records(y, need_event=need_event)
     table = as_columns(X)
@@ -136,25 +137,6 @@ def warn_of_stop_time(binner: Binner, bins: np.ndarray, records: Records) -> Non
             )
 
 
-def subject_weights(sample_weight: Any, records: Records) -> np.ndarray:
-    """One weight per subject from one per row, scaled so that the positive ones average one."""
-    if sample_weight is None:
-        return np.ones(records.n_subjects)
-    by_row = _weights("sample_weight", sample_weight, records.n_rows, "row of X")[records.rows]
-    weight = by_row[records.offsets[:-1]]
-    differs = by_row != weight[records.subject]
-    if differs.any():
-        r = int(differs.argmax())
-        raise DataError(
-            f"Subject {plain(records.ids[records.subject[r]])!r}, row {records.rows[r] + 1}: "
-            "sample_weight changes within the subject. Give all their rows one weight."
-        )
-    if not weight.any():
-        raise DataError("sample_weight is zero for every subject.")
-    weight = weight / weight.max()
-    return weight / weight[weight > 0].mean()
-
-
 def feature_weights(weights: Any, table: Columns) -> np.ndarray:
     """One sampling weight per covariate. A mapping leaves the others at one."""
     if isinstance(weights, pd.Series) and not isinstance(weights.index, pd.RangeIndex):
@@ -165,25 +147,7 @@ def feature_weights(weights: Any, table: Columns) -> np.ndarray:
             zip(column_places("feature_weights", given, table), given.values(), strict=True)
         )
         weights = [by_place.get(j, 1.0) for j in range(table.n_columns)]
-    return _weights("feature_weights", weights, table.n_columns, "column of X")
-
-
-def _weights(name: str, values: Any, length: int, unit: str) -> np.ndarray:
-    try:
-        weights = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise DataError(f"{name} must hold numbers.") from None
-    if weights.shape != (length,):
-        raise DataError(f"{name} needs one value per {unit} ({length:,}), not {weights.size:,}.")
-    bad = ~(np.isfinite(weights) & (weights >= 0))
-    if bad.any():
-        raise DataError(
-            f"{name} must be finite and not negative, but value {bad.argmax() + 1} is "
-            f"{weights[bad][0]}."
-        )
-    if not weights.any():
-        raise DataError(f"{name} is zero throughout.")
-    return weights
+    return checked_weights("feature_weights", weights, table.n_columns, "column of X")
 
 
 def column_places(name: str, columns: Any, table: Columns) -> list[int]:

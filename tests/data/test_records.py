@@ -56,7 +56,7 @@ def test_the_event_value_picks_one_code():
         ((7, 2, np.inf, 1), "not a finite number"),
         ((7, "soon", 3, 1), "'soon', not a finite number"),
         ((8, -1, 3, 1), "Subject 8, row 2: the start time -1 is negative"),
-        ((7, 2, 3, 2), "Subject 7, row 2: .*--event-value"),
+        ((7, 2, 3, 2), "Subject 7, row 2: .*Recode the column"),
         ((7, 2, 3, None), "event status is missing"),
         ((None, 2, 3, 1), "Row 2: the subject id is missing"),
         ((7, 1, 1, 1), "Subject 7, row 2: the event at time 1 is on a record of zero length"),

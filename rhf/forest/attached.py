@@ -1,0 +1,95 @@
+"""A forest attached to records, in or out of bag."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from rhf.data.grid import cell_of
+from rhf.data.records import Records
+from rhf.forest.binning import Binner
+from rhf.forest.ensemble import Ensemble, Pairs
+from rhf.paths import HazardPaths, HazardWorkings
+
+
+class ForestPaths(HazardPaths):
+    """``bins`` holds the covariates of ``records``, in the same order."""
+
+    def __init__(
+        self,
+        records: Records,
+        binner: Binner,
+        ensemble: Ensemble,
+        bins: np.ndarray,
+        threads: int,
+        recognise: Callable[[], np.ndarray],
+        oob: bool,
+    ) -> None:
+        super().__init__(records, ensemble.grid, self._record_hazard)
+        self._ensemble, self._bins, self._threads = ensemble, bins, threads
+        self._recognise = recognise
+        self.oob = oob and bool(self.recognised.any())
+        self.workings = HazardWorkings(
+            binner.features, bins, ensemble.trees, threads, self._state_hazard
+        )
+
+    @cached_property
+    def recognised(self) -> np.ndarray:
+        return self._recognise()
+
+    def _record_hazard(self, record: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self._state_hazard(self._bins, record, times, self.records.subject, self._threads)
+
+    def _state_hazard(
+        self,
+        bins: np.ndarray,
+        row: np.ndarray,
+        times: np.ndarray,
+        subject: np.ndarray | None,
+        threads: int = 1,
+    ) -> np.ndarray:
+        cell = cell_of(self.breaks, times)
+        pairs = Pairs(bins, row.astype(np.int64), cell, subject if self.oob else None)
+        return self._ensemble.hazard(pairs, threads)
+
+    def ranking_factor(self, record: np.ndarray, times: np.ndarray) -> np.ndarray | float:
+        """Put every subject on the whole forest's pooled hazard.
+
+        A subject's out-of-bag trees never saw its event, so their pooled hazard is lower in
+        exactly the cell of that event: by a tenth, in a cell of ten events. Ranked as they are,
+        cases lose to controls for that reason alone, and a forest without splits has an AUC
+        near 0, not 0.5.
+        """
+        if not self.oob:
+            return 1.0
+        subject, cell = self.records.subject[record], cell_of(self.breaks, times)
+        own = _mean_out_of_bag(self._pooled, self._ensemble.in_bag, subject, cell)
+        return self._pooled.mean(axis=1)[cell] / own
+
+    @cached_property
+    def _pooled(self) -> np.ndarray:
+        return np.ascontiguousarray(self._ensemble.baselines.T)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _mean_out_of_bag(
+    pooled: np.ndarray, in_bag: np.ndarray, subject: np.ndarray, cell: np.ndarray
+) -> np.ndarray:
+    """The mean of `pooled[cell]` (cells x trees) over the trees that did not see each subject."""
+    means = np.empty(len(subject))
+    trees, n_trees = np.empty(pooled.shape[1], np.uint32), 0
+    for p in range(len(subject)):
+        if p == 0 or subject[p] != subject[p - 1]:
+            n_trees = 0
+            for t in range(pooled.shape[1]):
+                trees[n_trees] = t
+                n_trees += 1 - ((in_bag[t >> 3, subject[p]] >> (t & 7)) & 1)
+        elif cell[p] == cell[p - 1]:
+            means[p] = means[p - 1]
+            continue
+        total, values = 0.0, pooled[cell[p]]
+        for i in range(n_trees):
+            total += values[trees[i]]
+        means[p] = total / n_trees
+    return means
