@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/.installed
 export PATH := $(BIN):$(PATH)
 
-.PHONY: quick paper test test-slurm lint perf setup
+.PHONY: quick paper test test-slurm test-lowest lint docs perf setup
 
 quick: $(READY)
 	"$(BIN)/snakemake" quick
@@ -19,11 +19,27 @@ test: $(READY)
 test-slurm: $(READY)
 	tests/workflow/with_slurm.sh "$(BIN)/pytest" -m slurm
 
+# The library alone, with each dependency at the lower bound that pyproject.toml gives it.
+LOWEST := build/lowest
+LIBRARY_TESTS ?= $(filter-out $(addprefix tests/,$(SUITE_TESTS)),$(wildcard tests/*))
+SUITE_TESTS := __% competitors docs metrics perf released simulations studies workflow test_package.py
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/bounds.txt --editable ".[formats,test]"
+	NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/numba" $(LOWEST)/bin/pytest $(LIBRARY_TESTS)
+
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/snakefmt" --check Snakefile workflow/rules
 	"$(BIN)/mypy"
+
+# The manual, in site/. It starts afresh, since only then is every link checked.
+docs: $(READY)
+	rm -rf site
+	"$(BIN)/sphinx-build" --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs site
+	@echo "Open site/index.html"
 
 perf: $(READY)
 	"$(BIN)/python" -m perf
