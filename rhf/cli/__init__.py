@@ -19,7 +19,7 @@ from rhf.errors import DataError, DataWarning, ModelFileError
 __all__ = ["main"]
 
 # Each is the attribute ``command`` of the module of that name, imported only when asked for.
-_COMMANDS = ("fit", "predict", "evaluate", "report", "timeline", "benchmark")
+_COMMANDS = ("example", "fit", "predict", "evaluate", "report", "timeline", "benchmark")
 
 # The shell's convention for a process ended by a signal: 128 plus the signal's number.
 _EXIT_INTERRUPTED = 130
@@ -123,6 +123,7 @@ def main() -> None:
 
     \b
     Examples:
+      rhf example -o visits.csv
       rhf fit visits.csv -o model.rhf
       rhf predict model.rhf new_visits.csv -o hazards.csv
       rhf evaluate model.rhf test_visits.csv
