@@ -5,7 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from snakemake.utils import min_version
+from snakemake.utils import available_cpu_count, min_version
 
 min_version("9.0")
 
@@ -18,7 +18,7 @@ PYTHON = f"{shlex.quote(sys.executable)} -P"
 
 from workflow.config import checked
 from workflow.errors import plain_errors
-from workflow.notice import notice
+from workflow.notice import notice, study_notice
 from workflow.plan import Planner
 
 
@@ -28,6 +28,13 @@ configfile: str(ROOT / "config" / "config.yaml")
 with plain_errors():
     config.update(checked(config, workflow.config_settings.config))
     PLANNER = Planner(config)
+    STUDIES = PLANNER.studies
+
+# A local run takes all cores unless told otherwise. In the default profile, this would override
+# every cluster's profile and hold its jobs to the cores of the host that submits them.
+if workflow.resource_settings.cores is None and workflow.resource_settings.nodes is None:
+    workflow.resource_settings.cores = available_cpu_count()
+    workflow.register_resource("_cores", available_cpu_count())
 
 
 rule all:
@@ -44,3 +51,5 @@ include: "workflow/rules/publish.smk"
 onsuccess:
     for name in PLANNER.runs:
         print(notice(name), file=sys.stderr)
+    for name in sorted(STUDIES.asked):
+        print(study_notice(name), file=sys.stderr)

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from competitors._boosting import StumpModel
-from competitors._design import Design
+from competitors._engines.boosting import StumpModel
+from competitors._engines.design import Design
 from competitors._settings import require
 from competitors.contract import Cohort, Method
 
@@ -43,6 +43,7 @@ class BoXHED(Method):
                 warnings.warn("BoXHED is still improving at max_rounds.", stacklevel=1)
         else:
             self.rounds = settings["rounds"]
+        self.chosen = {"rounds": self.rounds}
         self.model.fit(self.rounds, rate)
         self.origin, self.last_stop = train.start.min(), train.stop.max()
         self.covariate_effect = lru_cache(maxsize=1)(self._covariate_effect)

@@ -20,7 +20,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from competitors._design import Design
+from competitors._engines.design import Design
 from competitors._settings import require
 from competitors.contract import Cohort, Method, MethodError, NotApplicable
 

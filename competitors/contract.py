@@ -31,12 +31,15 @@ class Cohort:
     subject
         Each record's subject, numbered from 0 with no number left out.
     event
-        Whether the record ends in an event. ``None`` for test records.
+        Whether the record ends in the event of interest, cause 1. ``None`` for test records.
+        It may be given as causes, which `cause` then keeps.
     static
         The columns that do not change within a subject.
     measured_at
         When a record's values were measured: at its ``"stop"`` (the paper's protocol) or at its
         ``"start"``. With ``"start"``, each test subject's last record has ``stop = inf``.
+    cause
+        0 without an event, and else the cause, from 1. ``None`` for test records.
     """
 
     X: pd.DataFrame
@@ -46,13 +49,21 @@ class Cohort:
     event: np.ndarray | None = None
     static: tuple[str, ...] = ()
     measured_at: Literal["stop", "start"] = "start"
+    cause: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        # Events coded 0 and 1 would index records instead of selecting them.
-        types = {"subject": np.int64, "start": float, "stop": float, "event": bool}
-        for name, dtype in types.items():
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
+        cause = None if self.event is None else np.asarray(self.event, float)
+        if cause is not None:
+            if self.cause is not None and np.shape(self.cause) == cause.shape:
+                cause = np.where(np.asarray(self.cause) > 1, self.cause, cause)
+            if not np.isin(cause, np.arange(256)).all():
+                raise ValueError("An event must be 0 for none, or a cause from 1 to 255.")
+            cause = cause.astype(np.uint8)
+            # Events coded 0 and 1 would index records instead of selecting them.
+            object.__setattr__(self, "event", cause == 1)
+        object.__setattr__(self, "cause", cause)
+        for name, dtype in (("subject", np.int64), ("start", float), ("stop", float)):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
 
     @property
     def n_subjects(self) -> int:

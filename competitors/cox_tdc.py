@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from competitors._cells import cell_edges, cell_of, grid_records
-from competitors._cox import fit_cox
-from competitors._design import Design
+from competitors._engines.cells import cell_edges, cell_of, grid_records
+from competitors._engines.cox import fit_cox
+from competitors._engines.design import Design
 from competitors._settings import require
 from competitors.contract import Cohort, Method
 

@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from competitors._baseline import BaselineMethod
-from competitors._network import CoxPH, Network, check_network_settings
+from competitors._engines.baseline import BaselineMethod
+from competitors._engines.network import CoxPH, Network, check_network_settings
 
 
 class DeepSurv(BaselineMethod):

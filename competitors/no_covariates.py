@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from competitors._cells import cell_of, pooled_hazard
+from competitors._engines.cells import cell_of, pooled_hazard
 from competitors.contract import Cohort, Method
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from competitors._hazard_forest import ForestMethod
+from competitors._engines.hazard_forest import ForestMethod
 
 
 class RHF(ForestMethod):

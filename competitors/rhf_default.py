@@ -1,6 +1,6 @@
 """The library's forest with its own defaults, on the benchmark's grid."""
 
-from competitors._hazard_forest import ForestMethod, own_defaults
+from competitors._engines.hazard_forest import ForestMethod, own_defaults
 from rhf import RandomHazardForest
 
 

@@ -1,6 +1,6 @@
 """The library's self-tuning forest, as a user would call it: the time grid is its own."""
 
-from competitors._hazard_forest import ForestMethod, own_defaults
+from competitors._engines.hazard_forest import ForestMethod, own_defaults
 from rhf import TunedHazardForest
 
 

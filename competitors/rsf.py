@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from competitors._baseline import BaselineMethod
-from competitors._survival_forest import check_forest_settings, engine
+from competitors._engines.baseline import BaselineMethod
+from competitors._engines.survival_forest import check_forest_settings, engine
 
 
 class RSF(BaselineMethod):

@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from competitors._baseline import CellMethod, follow_up, increments_of
-from competitors._cells import cell_edges
-from competitors._design import Design
+from competitors._engines.baseline import CellMethod, follow_up, increments_of
+from competitors._engines.cells import cell_edges
+from competitors._engines.design import Design
+from competitors._engines.survival_forest import check_forest_settings, engine
 from competitors._settings import require
-from competitors._survival_forest import check_forest_settings, engine
 from competitors.contract import Cohort, NotApplicable
 
 

@@ -9,6 +9,8 @@ method_settings: {}  # such as {rhf: {n_estimators: 100}}
 method_paths: []  # your own files, or folders of them
 simulation_paths: []
 score_paths: []
+dataset_paths: []
+study_paths: []
 
 # When set, these replace the key of the same name in every run below.
 methods: null
@@ -18,7 +20,8 @@ records: null
 replicates: null
 datasets: null
 
-# In a run, null stands for all that are found: for `methods`, all but those in `exclude`.
+# In a run, null stands for all that are found: for `methods`, all but those in `exclude`
+# and lightgbm, which runs only where it is named.
 paper:
   simulations: [sim1, sim2, sim3]
   sample_sizes: [2500, 500]
@@ -45,7 +48,7 @@ prospective:
   exclude: [cox_r, rhf_raw]
 
 real:
-  datasets: null  # of SurvSet
+  datasets: null
   files: {}  # such as {trial: trial.csv} or {trial: {path: trial.csv, event: died}}
   folds: 5
   replicates: 5  # repeats of the cross-validation
@@ -71,4 +74,4 @@ icu:
   leaf_hazard: shrunk
   split_seed: 0
   memory_limit: 1GB  # for DuckDB, which works on disk beyond it
-  methods: [no_covariates, cox_tdc, boxhed, lightgbm, rhf_tuned]  # beside the forest, on 2019
+  methods: [no_covariates, cox_tdc, boxhed, lightgbm, rhf_tuned]  # beside the forest

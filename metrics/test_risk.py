@@ -4,18 +4,25 @@ import numpy as np
 
 from metrics.contract import Prediction
 
-LABEL = "Test risk"
+LABEL = "Test loss"
 PROTOCOLS = ("prospective", "real")
 BETTER = "lower"
 
-# One event at a hazard of zero would make the risk infinite. As a share of the training sample's
+# One event at a hazard of zero would make the loss infinite. As a share of the training sample's
 # events per unit of follow-up, the floor is the same for all methods and in any unit of time.
 _FLOOR = 1e-3
 
 
 def score(prediction: Prediction) -> float:
-    train, test = prediction.train, prediction.test
+    return float(record_losses(prediction).sum()) / prediction.test.n_subjects
+
+
+def record_losses(prediction: Prediction) -> np.ndarray:
+    train, test, paths = prediction.train, prediction.test, prediction.paths
     floor = _FLOOR * train.event.sum() / np.sum(train.stop - train.start)
-    events = np.flatnonzero(test.event)
-    hazard = np.maximum(prediction.paths.hazard(events, test.stop[events]), floor)
-    return float(prediction.expected_events - np.log(hazard).sum()) / test.n_subjects
+    loss, events = (
+        paths.integral(np.arange(len(test)), test.start, test.stop),
+        test.event.nonzero()[0],
+    )
+    loss[events] -= np.log(np.maximum(paths.hazard(events, test.stop[events]), floor))
+    return loss

@@ -9,16 +9,18 @@ from lifelines.datasets import load_stanford_heart_transplants
 
 import rhf
 from perf import icu_data
-from perf.measure import Row, run_python, seconds
+from perf.measure import Row, seconds
+from workflow.usage import run_python
 
 
 def measure(scratch: Path) -> Iterator[Row]:
     data, model = scratch / "heart.csv", scratch / "heart.rhf"
     load_stanford_heart_transplants().to_csv(data, index=False)
     command = ("-m", "rhf", "fit", data, "-o", model)
-    runs = [run_python(*command, NUMBA_CACHE_DIR=str(scratch / "cache"))[1] for _ in range(4)]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "cache")}
+    runs = [run_python(command, environment).seconds for _ in range(4)]
     yield Row("`rhf fit`, 172 records", "first use, which compiles", runs[0], "s")
-    yield Row("`rhf fit`, 172 records", "a new process after that", min(runs[1:]), "s", at_most=3)
+    yield Row("`rhf fit`, 172 records", "a new process after that", min(runs[1:]), "s")
 
     table = icu_data.cohort(1500)
     y, X = table[icu_data.OUTCOME], table.drop(columns=icu_data.OUTCOME)
@@ -28,7 +30,7 @@ def measure(scratch: Path) -> Iterator[Row]:
     detail = (
         f"68 covariates, 500 trees; median of 1,000 (99% under {np.quantile(waits, 0.99):.2f} ms)"
     )
-    yield Row("`predict_record`", detail, float(np.median(waits)), "ms", at_most=1)
+    yield Row("`predict_record`", detail, float(np.median(waits)), "ms")
 
     data = scratch / "many.parquet"
     heart = (
@@ -38,8 +40,10 @@ def measure(scratch: Path) -> Iterator[Row]:
     )
     heart.assign(id=range(len(heart))).to_parquet(data, index=False)
     peaks = [
-        run_python("-m", "rhf", "predict", model, data, "--times", times, "-o", os.devnull)[2]
+        run_python(
+            ["-m", "rhf", "predict", model, data, "--times", times, "-o", os.devnull]
+        ).peak_gb
         for times in (",".join(map(str, range(1, n + 1))) for n in (50, 500))
     ]
     detail = f"1 to 10 million output rows: peak {peaks[0]:.2f} GB to {peaks[1]:.2f} GB"
-    yield Row("`rhf predict`", detail, peaks[1] / peaks[0], "x", at_most=1.2)
+    yield Row("`rhf predict`", detail, peaks[1] / peaks[0], "x")

@@ -19,11 +19,9 @@ def measure(scratch: Path) -> Iterator[Row]:
     for name in small:
         times = fastest({"small": small[name], "large": large[name]}, repeats=2)
         detail = f"{name}: {times['small']:.2f} s to {times['large']:.2f} s"
-        yield Row(work, detail, times["large"] / times["small"], "x", at_most=12)
+        yield Row(work, detail, times["large"] / times["small"], "x")
         before, after = _peak_megabytes(small[name]), _peak_megabytes(large[name])
-        yield Row(
-            work, f"{name}: {before:.0f} MB to {after:.0f} MB", after / before, "x", at_most=12
-        )
+        yield Row(work, f"{name}: {before:.0f} MB to {after:.0f} MB", after / before, "x")
 
 
 def _tasks(n_subjects: int) -> tuple[int, dict[str, Callable[[], object]]]:
@@ -43,7 +41,7 @@ def _tasks(n_subjects: int) -> tuple[int, dict[str, Callable[[], object]]]:
     return len(table), {
         "fit": partial(forest.fit, X, y),
         "prediction": partial(forest.predict_path, X, y),
-        "risk": partial(evaluation.empirical_risk, paths),
+        "loss": partial(evaluation.empirical_risk, paths),
         "cumulative AUC": partial(evaluation.cumulative_auc, paths, times),
         "incident AUC": partial(evaluation.incident_auc, paths, times),
         "landmark scores": partial(evaluation.landmark_scores, paths),

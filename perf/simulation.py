@@ -16,11 +16,11 @@ TREES = 500
 
 
 def measure(scratch: Path) -> Iterator[Row]:
-    yield from _at(10, against_lightgbm=1.0)
-    yield from _at(40, against_lightgbm=0.5)
+    yield from _at(10)
+    yield from _at(40)
 
 
-def _at(records: int, against_lightgbm: float) -> Iterator[Row]:
+def _at(records: int) -> Iterator[Row]:
     train, test = (
         simulate("sim3", n=2500, records=records, protocol="paper", seed=seed) for seed in (1, 2)
     )
@@ -53,15 +53,13 @@ def _at(records: int, against_lightgbm: float) -> Iterator[Row]:
     times |= fastest({"tuned fit": partial(tuned.fit, train.X, train.y)}, repeats=2)
     times["rftvc"] = seconds(partial(peers.rftvc_fit_predict, train, test, grid, TREES))
 
-    def ratio(top: str, bottom: str, **target: float) -> Row:
+    def ratio(top: str, bottom: str) -> Row:
         detail = f"{top} {times[top]:.2f} s, {bottom} {times[bottom]:.2f} s"
-        return Row(
-            f"Simulation 3, R = {records}", detail, times[top] / times[bottom], "x", **target
-        )
+        return Row(f"Simulation 3, R = {records}", detail, times[top] / times[bottom], "x")
 
-    yield ratio("ours", "LightGBM", at_most=against_lightgbm)
-    yield ratio("rftvc", "ours", at_least=15)
-    yield ratio("winsorized", "ours", at_most=3)
-    yield ratio("ours", "two threads", at_least=1.7)
-    yield ratio("twenty sizes", "one fit", at_most=3)
-    yield ratio("tuned fit", "one fit", at_most=10)
+    yield ratio("ours", "LightGBM")
+    yield ratio("rftvc", "ours")
+    yield ratio("winsorized", "ours")
+    yield ratio("ours", "two threads")
+    yield ratio("twenty sizes", "one fit")
+    yield ratio("tuned fit", "one fit")

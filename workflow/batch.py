@@ -6,11 +6,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from competitors import registry
-from workflow import plugins
+from workflow import plugins, registry
 from workflow.fingerprint import code_digest, digest, file_digest
 
-TRUE_HAZARD = "true_hazard"
 KEY_COLUMNS = ("protocol", "simulation", "dataset", "n", "records", "replicate", "fold", "method")
 
 
@@ -18,7 +16,7 @@ KEY_COLUMNS = ("protocol", "simulation", "dataset", "n", "records", "replicate",
 class Scenario:
     """A simulation at one size, or a real data set.
 
-    ``source`` is a simulation's source, a user's data file, or empty for a data set of SurvSet.
+    ``source`` is a simulation's or a data set's source, or a user's data file.
     ``reading`` holds the file's options for `rhf.read_records`.
     """
 
@@ -40,12 +38,16 @@ class Scenario:
         """The module that makes this scenario's samples."""
         return "workflow.steps." + ("real_data" if self.protocol == "real" else "simulated_data")
 
+    @property
+    def is_file(self) -> bool:
+        return Path(self.source).is_absolute() and not self.source.endswith(".py")
+
     def fingerprint(self) -> list[Any]:
         code, data = [plugins.file_of(self.loader)], None
-        if self.protocol != "real":
-            code.append(plugins.file_of(self.source))
-        elif self.source:
+        if self.is_file:
             data = file_digest(Path(self.source))
+        else:
+            code.append(plugins.file_of(self.source))
         return [self.title, self.folds, self.reading, data, code_digest(*code)]
 
 
@@ -99,10 +101,6 @@ class Batch:
         return replace(cls(**fields), blocks=blocks)
 
 
-def method_files(method: str, *paths: str) -> list[Path]:
-    return [] if method == TRUE_HAZARD else registry.source_files(method, paths)
-
-
 @cache
 def _method_digest(method: str, *paths: str) -> str:
-    return code_digest(*method_files(method, *paths))
+    return code_digest(*registry.source_files(method, paths))

@@ -84,7 +84,11 @@ def _explain(error: ValidationError) -> str:
     schema: Any = error.schema
     given: Any = error.instance
     if error.validator == "additionalProperties":
-        word = next(key for key in given if key not in schema["properties"])
+        word = next(
+            key
+            for key in given
+            if key not in schema["properties"] and not (not path and str(key).endswith("_path"))
+        )
         return str(unknown(".".join([*path, str(word)]), word, schema["properties"], "key"))
     if error.validator == "type":
         wanted = [_TYPE_NAMES[name] for name in _types(schema) if name != "null"]

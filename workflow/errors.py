@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from competitors.registry import MethodError
+from competitors._settings import MethodError
 from rhf.errors import DataError
 
 

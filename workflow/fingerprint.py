@@ -11,14 +11,14 @@ import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import rhf
 from workflow.plugins import ROOT, parse
 
 _HOMES = {
-    "rhf": Path(rhf.__file__).resolve().parents[1],
+    "rhf": Path(str(find_spec("rhf").origin)).resolve().parents[1],  # type: ignore[union-attr]
     **dict.fromkeys(("competitors", "metrics", "simulations", "studies", "workflow"), ROOT),
 }
 _DISTRIBUTIONS = {"sklearn": "scikit-learn", "sksurv": "scikit-survival", "yaml": "PyYAML"}
@@ -75,6 +75,11 @@ def _version(name: str) -> str | None:
 def _direct_dependencies(file: Path) -> tuple[list[Path], set[str]]:
     modules, outside = [], set()
     for name in _imports(parse(file)) if file.suffix == ".py" else ():
+        if name.startswith("."):
+            stem = file.parents[len(name) - len(name.lstrip(".")) - 1]
+            stem = stem.joinpath(*name.lstrip(".").split("."))
+            modules += [stem / "__init__.py", stem.with_suffix(".py")]
+            continue
         parts = name.split(".")
         if parts[0] in _HOMES:
             for depth in range(len(parts)):
@@ -86,14 +91,34 @@ def _direct_dependencies(file: Path) -> tuple[list[Path], set[str]]:
 
 
 def _imports(node: ast.AST) -> Iterator[str]:
+    """Dotted names that may be modules. The library's lazy names stand for their homes."""
     match node:
         case ast.Import(names):
-            yield from (alias.name for alias in names)
-        case ast.ImportFrom(str(module), names, 0):
-            yield from (f"{module}.{alias.name}" for alias in names if alias.name != "*")
-            yield module
+            for alias in names:
+                yield alias.name
+                # Any import of a submodule binds the name of the package too.
+                if alias.name == "rhf" or (alias.name.startswith("rhf.") and not alias.asname):
+                    yield from _lazy_names().values()
+        case ast.ImportFrom(module, names, level):
+            package = "." * level + (module or "")
+            for alias in names:
+                yield f"{package}.{alias.name}" if module else package + alias.name
+                if package == "rhf":
+                    lazy = _lazy_names()
+                    yield from (lazy[name] for name in lazy if alias.name in (name, "*"))
         case ast.If(ast.Name("TYPE_CHECKING")) | ast.expr():
             pass
         case _:
             for child in ast.iter_child_nodes(node):
                 yield from _imports(child)
+
+
+@cache
+def _lazy_names() -> dict[str, str]:
+    """The library loads its names on first use, and declares their homes for type checkers."""
+    return {
+        alias.name: f"{node.module}.{alias.name}"
+        for node in ast.walk(parse(_HOMES["rhf"] / "rhf" / "__init__.py"))
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith("rhf")
+        for alias in node.names
+    }

@@ -5,9 +5,6 @@ python -m workflow.icu_scale DEMO_DIR --copies 10 --copies 50
 
 import json
 import os
-import resource
-import subprocess
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,32 +16,18 @@ from studies.mimic.mapping import ITEMS, PREDICTORS
 from studies.mimic.replicate import replicate
 from workflow.errors import plain_errors
 from workflow.plugins import ROOT
+from workflow.usage import Usage, run_python
 
 
-def run_limited(command: list[str], limit: int) -> tuple[float, float]:
-    """CPU seconds and peak resident GB of a command that cannot allocate beyond `limit` bytes."""
-    process = subprocess.Popen(
-        command,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (limit, limit)),
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise click.ClickException(f"A step failed under the limit of {limit / 1e9:g} GB.")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+def _step(name: str, limit: int, **arguments: Any) -> Usage:
+    step = ["-P", "-m", "workflow.steps.icu", name, json.dumps(arguments, default=str)]
+    return run_python(step, os.environ | {"PYTHONPATH": str(ROOT)}, limit)
 
 
-def _step(name: str, limit: int, **arguments: Any) -> tuple[float, float]:
-    step = [sys.executable, "-P", "-m", "workflow.icu", name, json.dumps(arguments, default=str)]
-    return run_limited(step, limit)
-
-
-def _records(source: Path, folder: Path, limit: int) -> tuple[float, float]:
-    mapping = {"items": ITEMS, "predictors": PREDICTORS}
-    return _step(
-        "mimic", limit, source=source, folder=folder, split_seed=0, memory_limit="1GB", **mapping
-    )
+def _records(source: Path, folder: Path, limit: int) -> Usage:
+    settings = {"items": ITEMS, "predictors": PREDICTORS, "split_seed": 0, "memory_limit": "1GB"}
+    code = "studies.icu.mimic"
+    return _step("records", limit, code=code, source=source, folder=folder, settings=settings)
 
 
 def _column(folder: Path, file: str, name: str) -> pd.Series:
@@ -78,7 +61,7 @@ def main(demo: Path, copies: list[int], limit: float, trees: int, threads: int) 
             for name, indicators in (("primary", False), ("sensitivity", True)):
                 used[name] = _step("analyse", size, indicators=indicators, **options)
             cohort = _column(folder, "cohort.csv", "value")
-            for name, (seconds, peak) in used.items():
+            for name, (_, _, seconds, peak) in used.items():
                 sizes = f"{cohort['patients']:.0f},{cohort['records']:.0f}"
                 click.echo(f"{sizes},{name},{seconds:.0f},{peak:.2f}")
 

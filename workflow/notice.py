@@ -1,8 +1,52 @@
-"""What a finished run says last: where its results are, and which fits failed."""
+"""What a finished run says last: where its results are, its data warnings, and failed fits."""
 
 import csv
+import json
+import re
+import sys
+import warnings
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from rhf.errors import DataWarning
+
+_IN_LOG = "Data warning: "
+
+
+@contextmanager
+def data_warnings() -> Iterator[list[str]]:
+    """Collect the messages of data warnings, and write each to the log once."""
+    found: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, category: type[Warning], *place: object) -> None:
+            text = " ".join(str(message).split())
+            if not issubclass(category, DataWarning):
+                show(message, category, *place)  # type: ignore[arg-type]
+            elif gist(text) not in map(gist, found):
+                found.append(text)
+                print(_IN_LOG + text, file=sys.stderr, flush=True)
+
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield found
+
+
+def gist(message: str) -> str:
+    """A warning less its counts and examples of rows, which differ from fold to fold."""
+    return re.sub(r"""('[^']*'(?!, row)|"[^"]*")|'[^']*'|-?\b\d[\d.,e+-]*""", r"\1", message)
+
+
+def once_each(pairs: Iterable[tuple[str, str]]) -> list[dict]:
+    """From pairs of data and message, each message with all the data that gave it."""
+    found: dict[str, dict] = {}
+    for data, message in pairs:
+        entry = found.setdefault(gist(message), {"message": message, "data": []})
+        entry["data"] += [data] * (data not in entry["data"])
+    return list(found.values())
 
 
 def notice(run: str) -> str:
@@ -14,6 +58,7 @@ def notice(run: str) -> str:
     fits = Counter(row["method"] for row in rows)
     made = (scores, scores.with_name("report.html"), Path("figures", run))
     lines = [f"Results of {run}: {', '.join(str(path) for path in made if path.exists())}"]
+    lines += _lines(json.loads(scores.with_name("run.json").read_bytes()).get("warnings", []))
     for status, words in (
         ("not_applicable", "{} was not applicable to"),
         ("failed", "WARNING: {} failed on"),
@@ -29,3 +74,18 @@ def notice(run: str) -> str:
             "  Failed fits are counted in the summaries; their tracebacks are in the logs."
         )
     return "\n".join(lines)
+
+
+def study_notice(study: str) -> str:
+    """An ICU study has no score table, so its warnings are read from its steps' logs."""
+    pairs = [
+        (study, line.removeprefix(_IN_LOG))
+        for log in sorted(Path("results", study, "logs").rglob("*.log"))
+        for line in log.read_text("utf-8", "replace").splitlines()
+        if line.startswith(_IN_LOG)
+    ]
+    return "\n".join([f"Results of {study}: results/{study}", *_lines(once_each(pairs))])
+
+
+def _lines(found: list[dict]) -> list[str]:
+    return [f"  WARNING on {', '.join(one['data'])}: {one['message']}" for one in found]

@@ -7,24 +7,24 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from competitors import registry
-from studies.survset import DATASETS
-from workflow import plugins
-from workflow.batch import KEY_COLUMNS, TRUE_HAZARD, Batch, Block, Scenario
+from competitors._settings import MethodError
+from workflow import plugins, registry
+from workflow.batch import KEY_COLUMNS, Batch, Block, Scenario
 from workflow.config import unknown
 from workflow.errors import ConfigError
 from workflow.fingerprint import digest
+from workflow.icu_plan import Studies
+from workflow.registry import TRUE_HAZARD
 
 SECTIONS = ("paper", "quick", "prospective", "real")
 
 _REPLICATES_TO_STAND_ALONE = 20
 _PAPER_SIMULATIONS = ("sim1", "sim2", "sim3")
 _OVERRIDES = ("methods", "simulations", "sample_sizes", "records", "replicates", "datasets")
-# A simulation's name is also a target and a folder; a score's name is a column.
+# The name of a simulation or a study is also a target and a folder; a score's name is a column.
 _TAKEN_BY_TARGETS = {
     *SECTIONS,
-    *("all", "collect", "mimic", "plan", "publish", "published", "redraw", "report", "score"),
-    *("physionet2012", "physionet2019", "verify"),
+    *("all", "collect", "plan", "publish", "published", "redraw", "report", "score", "verify"),
 }
 _TAKEN_BY_COLUMNS = {*KEY_COLUMNS, "seconds", "status", "error"}
 
@@ -50,19 +50,23 @@ class Planner:
         self.config = config
         self.runs: dict[str, Run] = {}
         self._planned: dict[str, Batch] = {}
-        self.method_files = registry.available(config["method_paths"])
-        self.simulations = plugins.find(
-            "simulations", config["simulation_paths"], "simulation_paths"
+        self.methods, self.simulations, self.scores, self.datasets = (
+            plugins.find(kind, config[f"{kind}_paths"])
+            for kind in ("method", "simulation", "score", "dataset")
         )
-        self.scores = plugins.find("metrics", config["score_paths"], "score_paths")
+        self.studies = Studies(config)
         for found, taken in (
-            (self.simulations, _TAKEN_BY_TARGETS),
+            (self.methods, {TRUE_HAZARD}),
+            (self.simulations, _TAKEN_BY_TARGETS | set(self.studies.sources)),
+            (self.studies.sources, _TAKEN_BY_TARGETS),
             (self.scores, _TAKEN_BY_COLUMNS),
         ):
             for name in taken & set(found):
                 raise ConfigError(f"Rename {plugins.file_of(found[name])}: {name} is taken.")
         for source in self.scores.values():
             plugins.protocols_of(source)
+        for source in self.datasets.values():
+            plugins.require_function(source, "load()")
         self.names = [*SECTIONS, *self.simulations]
         self._check_names()
 
@@ -82,13 +86,13 @@ class Planner:
 
     def _check_names(self) -> None:
         config = self.config
-        methods = [*self.method_files, TRUE_HAZARD]
+        methods = [*self.methods, TRUE_HAZARD]
         known = {
             "methods": (methods, "method"),
             "exclude": (methods, "method"),
             "simulations": (list(self.simulations), "simulation"),
             "paper_protocol": (list(self.simulations), "simulation"),
-            "datasets": ([*DATASETS, *(config["real"]["files"] or {})], "data set"),
+            "datasets": ([*self.datasets, *(config["real"]["files"] or {})], "data set"),
         }
         sections = {"": config} | {f"{name}.": config[name] for name in SECTIONS}
         for (prefix, section), (key, (choices, what)) in product(sections.items(), known.items()):
@@ -96,11 +100,11 @@ class Planner:
                 if word not in choices:
                     raise unknown(prefix + key, word, choices, what)
         for name, settings in (config["method_settings"] or {}).items():
-            if name not in self.method_files:
-                raise unknown("method_settings", name, self.method_files, "method")
+            if name not in self.methods:
+                raise unknown("method_settings", name, self.methods, "method")
             try:
                 registry.check_settings(name, settings or {}, config["method_paths"])
-            except registry.MethodError as error:
+            except MethodError as error:
                 raise ConfigError(f"Config key 'method_settings.{name}': {error}") from None
         for name in config["verify"]["tolerances"]:
             if name not in methods:
@@ -116,11 +120,12 @@ class Planner:
         if name not in SECTIONS:
             section["simulations"] = [name]
         exclude = section.pop("exclude") or ()
-        everyone = [one for one in [*self.method_files, TRUE_HAZARD] if one not in exclude]
+        usual = [one for one, source in self.methods.items() if not plugins.is_optional(source)]
+        everyone = [one for one in [*usual, TRUE_HAZARD] if one not in exclude]
         methods = section["methods"] or everyone
         section["methods"] = [one for one in methods if (name, one) != ("real", TRUE_HAZARD)]
         if name == "real" and section["datasets"] is None:
-            section["datasets"] = list(DATASETS)
+            section["datasets"] = list(self.datasets)
         if name == "real" and config["datasets"] is None:
             section["datasets"] = list(
                 dict.fromkeys([*section["datasets"], *(section["files"] or {})])
@@ -133,7 +138,9 @@ class Planner:
 
     def _scenarios(self, name: str, settings: dict[str, Any]) -> list[Scenario]:
         if name == "real":
-            return [_dataset(one, settings) for one in settings["datasets"]]
+            return [
+                _dataset(one, self.datasets.get(one, ""), settings) for one in settings["datasets"]
+            ]
         simulations = settings["simulations"]
         prospective = name not in ("paper", "quick", *_PAPER_SIMULATIONS)
         pairs = [("prospective" if prospective else "paper", one) for one in simulations]
@@ -158,7 +165,7 @@ class Planner:
             protocols = {block.scenario.protocol for block in blocks}
             batch = Batch(
                 method,
-                self.own_path(method),
+                registry.own_path(method, self.config["method_paths"]),
                 settings["method_settings"].get(method, {}),
                 settings["seed"],
                 settings["grid"],
@@ -181,11 +188,6 @@ class Planner:
         larger = replace(batch, blocks=[replace(block, last=last)])
         path = _path("paper", batch.method, larger.name)
         return (path, larger) if Path(path).exists() else None
-
-    def own_path(self, method: str) -> list[str]:
-        """Only the method's own file: another method's path must not concern its jobs."""
-        file = self.method_files.get(method)
-        return [str(file)] if file and file.parent != plugins.ROOT / "competitors" else []
 
     def scores_for(self, protocols: set[str]) -> list[str]:
         return [one for one in self.scores.values() if protocols & set(plugins.protocols_of(one))]
@@ -225,10 +227,10 @@ def _path(run: str, method: str, name: str) -> str:
     return f"results/{run}/batches/{method}/{name}.json"
 
 
-def _dataset(name: str, settings: dict[str, Any]) -> Scenario:
+def _dataset(name: str, source: str, settings: dict[str, Any]) -> Scenario:
     entry = (settings["files"] or {}).get(name)
     if entry is None:
-        return Scenario("real", name, folds=settings["folds"])
+        return Scenario("real", name, source, folds=settings["folds"])
     reading = {"path": entry} if isinstance(entry, str) else dict(entry)
     given = reading.pop("path")
     path = Path(given).expanduser().resolve()

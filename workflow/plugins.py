@@ -1,6 +1,7 @@
-"""Find simulations and scores by name, among the shipped ones and at the user's paths.
+"""The one loader of methods, simulations, scores, data sets and ICU studies: a file each.
 
-Each is known by its *source*: its module's name if shipped, or else its file's absolute path.
+A plug-in is known by its *source*: its module's name if shipped, or else its file's absolute path.
+Only `load` runs a file. The rest reads its text, so that planning imports neither NumPy nor torch.
 """
 
 import ast
@@ -11,36 +12,51 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from workflow.errors import ConfigError
 
 ROOT = Path(__file__).resolve().parents[1]
 PROTOCOLS = ("paper", "prospective", "real")
 
-_SUPPORT = {"simulations": {"contract", "sampling"}, "metrics": {"contract", "summary"}}
+# Each kind's package, and the files in it that are no plug-ins.
+_HOMES = {
+    "method": ("competitors", {"command", "contract"}),
+    "simulation": ("simulations", {"contract", "sampling"}),
+    "score": ("metrics", {"contract", "summary"}),
+    "dataset": ("studies.datasets", set()),
+    "study": ("studies.icu", {"analysis", "records"}),
+}
 
 
-def find(package: str, paths: Iterable[str], key: str) -> dict[str, str]:
-    """Sources by name. Each of ``paths``, the config's ``key``, is a file or a folder."""
-    found = {
-        file.stem: f"{package}.{file.stem}"
-        for file in _files_in(ROOT / package)
-        if file.stem not in _SUPPORT[package]
-    }
+def find(kind: str, paths: Iterable[str | Path] = ()) -> dict[str, str]:
+    """Sources by name. Each of ``paths``, the config's ``<kind>_paths``, is a file or a folder."""
+    package, support = _HOMES[kind]
+    home = ROOT.joinpath(*package.split("."))
+    found = {f.stem: f"{package}.{f.stem}" for f in _files_in(home) if f.stem not in support}
     for given in paths:
         path = Path(given).expanduser().resolve()
         if not path.is_dir() and not (path.is_file() and path.suffix == ".py"):
-            raise ConfigError(f"{key}: {given} is neither a .py file nor a folder of them.")
+            raise ConfigError(f"{kind}_paths: {given} is neither a .py file nor a folder of them.")
         for file in _files_in(path) if path.is_dir() else [path]:
-            if found.setdefault(file.stem, str(file)) != str(file):
-                raise ConfigError(f"{key}: rename {file}, as the name {file.stem} is taken.")
+            other = found.get(file.stem)
+            # A user's file may be older than an optional shipped method of the same name.
+            if file.parent != home and (not other or is_optional(other)):
+                found[file.stem] = str(file)
+            elif other and file_of(other) != file:
+                raise ConfigError(f"{kind}_paths: rename {file}, as the name {file.stem} is taken.")
     for name, source in found.items():
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
             raise ConfigError(
                 f"Rename {file_of(source)}: a name starts with a letter and holds only letters, "
                 "digits and underscores."
             )
-    return found
+    return {name: found[name] for name in sorted(found, key=str.lower)}
+
+
+def is_optional(source: str) -> bool:
+    """Whether this is a shipped method that joins only the runs that name it."""
+    return not Path(source).is_absolute() and constant(source, "optional", False)
 
 
 def file_of(source: str) -> Path:
@@ -51,11 +67,15 @@ def name_of(source: str) -> str:
     return file_of(source).stem
 
 
-@cache
 def load(source: str) -> ModuleType:
     if not Path(source).is_absolute():
         return importlib.import_module(source)
-    # Not through sys.path, where the user's file could hide a package of the same name.
+    return _run(source, Path(source).read_bytes())
+
+
+@cache
+def _run(source: str, text: bytes) -> ModuleType:
+    # Not through sys.path, where a file called rhf or torch would hide the package it wraps.
     name = f"_plugin_{len(sys.modules)}_{name_of(source)}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = source
@@ -70,20 +90,37 @@ def parse(file: Path) -> ast.Module:
         raise ConfigError(f"{file}, line {error.lineno}: {error.msg}.") from None
 
 
-@cache
-def protocols_of(source: str) -> tuple[str, ...]:
-    """The protocols that a score applies to, read without importing it: planning stays quick."""
-    file = file_of(source)
-    lines = parse(file).body
-    if not any(isinstance(line, ast.FunctionDef) and line.name == "score" for line in lines):
-        raise ConfigError(f"{file} must define score(prediction), or have a name starting with _.")
+def constant(source: str, name: str, default: Any = None) -> Any:
+    """A literal: of the file if its name is in capitals, and else of the file's public class."""
+    lines = parse(file_of(source)).body
+    if not name.isupper():
+        classes = [one for one in lines if isinstance(one, ast.ClassDef) and one.bases]
+        lines = [line for one in classes if one.name[0] != "_" for line in one.body]
     for line in lines:
         match line:
-            case ast.Assign([ast.Name("PROTOCOLS")], ast.Tuple(items) | ast.List(items)):
-                names = tuple(str(getattr(item, "value", None)) for item in items)
-                if set(names) <= set(PROTOCOLS):
-                    return names
-    raise ConfigError(f"{file} must set PROTOCOLS to a list of some of {PROTOCOLS}.")
+            case ast.Assign([ast.Name(found)], value) | ast.AnnAssign(ast.Name(found), _, value):
+                if found == name and value is not None:
+                    try:
+                        return ast.literal_eval(value)
+                    except ValueError:
+                        break
+    return default
+
+
+def require_function(source: str, signature: str) -> None:
+    file, name = file_of(source), signature.partition("(")[0]
+    if not any(isinstance(one, ast.FunctionDef) and one.name == name for one in parse(file).body):
+        raise ConfigError(f"{file} must define {signature}, or have a name starting with _.")
+
+
+@cache
+def protocols_of(source: str) -> tuple[str, ...]:
+    """The protocols that a score applies to."""
+    require_function(source, "score(prediction)")
+    names = constant(source, "PROTOCOLS")
+    if not isinstance(names, list | tuple) or any(name not in PROTOCOLS for name in names):
+        raise ConfigError(f"{file_of(source)} must set PROTOCOLS to a list of some of {PROTOCOLS}.")
+    return tuple(names)
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -1,5 +1,4 @@
 # Snakemake uses this profile unless told otherwise.
-cores: all
 scheduler: greedy  # the jobs are alike, so the default solver would only take time
 keep-going: true
 show-failed-logs: true

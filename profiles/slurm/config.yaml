@@ -3,6 +3,7 @@
 #   set-resources: {score: {mem_mb: 16000, runtime: 480}}
 executor: slurm
 jobs: 100
+cores: 1024  # no limit in effect: each job asks for the threads of its rule
 latency-wait: 60  # seconds for a shared file system to show a job's output
 retries: 1  # with twice the memory and time
 

@@ -3,11 +3,18 @@
 import importlib.util
 import os
 import sys
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import click
 
 _PROFILE_OPTIONS = ("--profile", "--workflow-profile")
+_FILE_OPTIONS = ("--configfile", "--configfiles")
+_PAIR_OPTIONS = (
+    *("--config", "-C", "--resources", "--res"),
+    *("--default-resources", "--set-resources", "--set-threads"),
+)
 
 
 def _suite() -> Path:
@@ -19,16 +26,58 @@ def _suite() -> Path:
     raise click.ClickException("The benchmark suite is missing. Install the package again.")
 
 
-def _with_shipped_profiles(arguments: list[str], suite: Path) -> list[str]:
-    """Let ``--profile profiles/slurm`` mean the suite's own, where the user has no such folder."""
-    result: list[str] = []
+def _separated(arguments: tuple[str, ...]) -> Iterator[str]:
     for argument in arguments:
         option, equals, value = argument.partition("=")
-        for word in [option, value] if equals and option in _PROFILE_OPTIONS else [argument]:
-            is_profile = result and result[-1] in _PROFILE_OPTIONS
-            shipped = is_profile and not Path(word).exists() and (suite / word).is_dir()
-            result.append(str(suite / word) if shipped else word)
-    return result
+        yield from (
+            [option, value] if equals and option in _PROFILE_OPTIONS + _FILE_OPTIONS else [argument]
+        )
+
+
+def _with_shipped_profiles(arguments: list[str], suite: Path) -> list[str]:
+    """Let ``--profile profiles/slurm`` mean the suite's own, where the user has no such folder."""
+    return [
+        str(suite / word)
+        if before in _PROFILE_OPTIONS and not Path(word).exists() and (suite / word).is_dir()
+        else word
+        for before, word in pairwise(["", *arguments])
+    ]
+
+
+def _with_targets_first(arguments: list[str]) -> list[str]:
+    """Snakemake gives ``--config`` and its like every word that follows, targets included."""
+    targets, rest, option = [], [], ""
+    for word in arguments:
+        later = option and rest[-1] != option
+        if word.startswith("-"):
+            option = word
+        elif later and option in _PAIR_OPTIONS and "=" not in word:
+            targets.append(word)
+            continue
+        elif option in _FILE_OPTIONS:
+            is_config = Path(word).is_file() or Path(word).suffix in (".yaml", ".yml", ".json")
+            if later and (not is_config or word.startswith(("results/", "figures/"))):
+                targets.append(word)
+                continue
+            _check_config(Path(word))
+        rest.append(word)
+    return targets + rest
+
+
+def _check_config(file: Path) -> None:
+    import yaml
+
+    try:
+        text = file.read_text("utf-8")
+        config = yaml.safe_load(text.expandtabs() if file.suffix == ".json" else text)
+    except OSError as error:
+        raise click.ClickException(f"Cannot read the config {file}: {error.strerror}.") from None
+    except (UnicodeError, yaml.YAMLError) as error:
+        raise click.ClickException(
+            f"The config {file} is not valid YAML in UTF-8: {error}"
+        ) from None
+    if not isinstance(config, dict):
+        raise click.ClickException(f"The config {file} must hold lines such as 'replicates: 10'.")
 
 
 @click.command(
@@ -53,6 +102,7 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
       prospective       the benchmark without lookahead
       real              cross-validation on real data
       mimic             the paper's MIMIC-IV study
+      physionet2019     the same analysis of open ICU data, beside other methods
       publish, redraw, verify   store, redraw and recompute published results
 
     \b
@@ -62,10 +112,12 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
       rhf benchmark real --configfile my.yaml --cores 4
       rhf benchmark --dry-run
     """
+    if os.name != "posix":
+        raise click.ClickException("The benchmark needs Linux or macOS. On Windows, run it in WSL.")
     suite = _suite()
     environment = dict(os.environ)
     if check_method is not None:
-        program = ["competitors.check", check_method, *arguments]
+        program = ["workflow.check", check_method, *arguments]
         inherited = environment.get("PYTHONPATH")
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(suite), inherited]))
     elif importlib.util.find_spec("snakemake") is None:
@@ -74,7 +126,8 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
             "Install them with: pip install 'random-hazard-forests[benchmark]'"
         )
     else:
+        words = _with_shipped_profiles(list(_separated(arguments)), suite)
         snakefile = ["--snakefile", str(suite / "Snakefile")]
-        program = ["snakemake", *snakefile, *_with_shipped_profiles(list(arguments), suite)]
+        program = ["snakemake", *snakefile, *_with_targets_first(words)]
     # Replacing this process lets Ctrl-C and the exit code reach their place unaided.
     os.execve(sys.executable, [sys.executable, "-P", "-m", *program], environment)

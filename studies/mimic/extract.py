@@ -9,6 +9,8 @@ from rhf.errors import DataError
 from studies.mimic.tables import load
 
 SPECIMEN_TYPE = 52033
+# What drains from an irrigated bladder, and the most urine that an hour of it can hold, in mL.
+IRRIGATION_OUT, MOST_URINE = 227489, 5000
 # A charted oxygen device or flow stands for this many hours, unless charted again sooner.
 OXYGEN_HOURS = 14
 
@@ -56,22 +58,31 @@ WHERE charttime <= exit
 _ACCEPTED = f"""
 CREATE VIEW accepted AS
 SELECT id, time, predictor, "table", itemid, reading,
-    CASE reading
-        WHEN 'fahrenheit' THEN (value - 32) / 1.8 WHEN 'subtract' THEN -value ELSE value
-    END AS value
+    CASE reading WHEN 'fahrenheit' THEN (value - 32) / 1.8 ELSE value END AS value
 FROM charted
 WHERE value BETWEEN low AND high AND (reading <> 'arterial' OR specimen_id IN (
     SELECT specimen_id FROM labevents WHERE itemid = {SPECIMEN_TYPE} AND value LIKE 'ART%'
 ))
 """
 
-_MEASUREMENTS = """
+_MEASUREMENTS = f"""
+WITH volumes AS (
+    SELECT id, time, predictor, value::DECIMAL(18, 6) AS volume, reading = 'subtract' AS put_in,
+        put_in OR itemid = {IRRIGATION_OUT} AS irrigation, ceil(epoch(time - entry) / 3600) AS hour
+    FROM accepted JOIN cohort USING (id) WHERE "table" = 'outputevents'
+), net AS (
+    SELECT id, time, predictor, volume FROM volumes WHERE NOT irrigation
+    UNION ALL
+    -- Irrigation tells the urine only if its hour has both sides, and they can be true together.
+    SELECT id, max(time), predictor, sum(if(put_in, -volume, volume)) AS urine
+    FROM volumes WHERE irrigation GROUP BY id, hour, predictor
+    HAVING count(DISTINCT put_in) = 2 AND urine BETWEEN 0 AND {MOST_URINE}
+)
 SELECT id, time, predictor AS variable, value FROM accepted
 WHERE reading NOT IN ('part', 'device', 'flow') AND "table" <> 'outputevents'
 UNION ALL
 -- Volumes charted together add up; equal volumes from two drains are not duplicates.
-SELECT id, time, predictor, sum(value::DECIMAL(18, 6))::DOUBLE FROM accepted
-WHERE "table" = 'outputevents' GROUP BY id, time, predictor
+SELECT id, time, predictor, sum(volume)::DOUBLE FROM net GROUP BY id, time, predictor
 UNION ALL
 SELECT id, time, predictor, sum(value)
 FROM (
@@ -98,6 +109,8 @@ WITH given AS (
 SELECT id, predictor AS treatment, starttime AS start, endtime AS stop
 FROM given JOIN items USING ("table", itemid) JOIN cohort ON id = subject_id
 WHERE endtime >= starttime AND statusdescription IS DISTINCT FROM 'Rewritten'
+    -- MIMIC-IV gives a single dose the length of one minute.
+    AND (reading <> 'infusion' OR endtime > starttime + INTERVAL 1 MINUTE)
 UNION ALL
 SELECT id, predictor, time, least(next, time + INTERVAL {OXYGEN_HOURS} HOUR)
 FROM states WHERE active
@@ -110,7 +123,7 @@ LEFT JOIN (SELECT predictor, "table", itemid, count(*) AS rows FROM charted GROU
     USING (predictor, "table", itemid)
 LEFT JOIN (SELECT predictor, "table", itemid, count(*) AS used FROM accepted GROUP BY ALL)
     USING (predictor, "table", itemid)
-WHERE reading <> 'interval' ORDER BY ALL
+WHERE reading NOT IN ('interval', 'infusion') ORDER BY ALL
 """
 
 

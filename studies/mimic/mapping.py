@@ -25,10 +25,10 @@ READINGS = {
     "chartevents": (*_NUMERIC, "device", "flow"),
     "labevents": (*_NUMERIC, "arterial", "limit"),
     "outputevents": ("number", "subtract"),
-    "inputevents": ("interval",),
+    "inputevents": ("interval", "infusion"),
     "procedureevents": ("interval",),
 }
-_THERAPY_READINGS = ("interval", "device", "flow")
+_THERAPY_READINGS = ("interval", "infusion", "device", "flow")
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 _RANGE = re.compile(rf"(?:{_NUMBER}(<=?))?x(?:(<=?){_NUMBER})?")
 

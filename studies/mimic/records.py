@@ -10,7 +10,7 @@ import pandas as pd
 from rhf.data.timeline.builder import Timeline
 from rhf.data.timeline.options import RECORD_COLUMNS
 from rhf.data.timeline.store import database
-from studies.icu_records import (
+from studies.icu.records import (
     INDICATOR,
     cohort_table,
     save_study,

@@ -44,7 +44,7 @@ def test_a_shipped_profile_is_found_unless_the_user_has_that_folder(launch):
 
 def test_check_method_runs_the_contracts_tests(launch):
     words, environment = launch("--check-method", "mine.py", "--set", "a=1")
-    assert words == ["competitors.check", "mine.py", "--set", "a=1"]
+    assert words == ["workflow.check", "mine.py", "--set", "a=1"]
     assert environment["PYTHONPATH"].split(os.pathsep)[0] == str(ROOT)
 
 
@@ -52,3 +52,28 @@ def test_without_snakemake_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     result = CliRunner().invoke(main, ["benchmark", "quick"])
     assert result.exit_code == 1 and "[benchmark]" in result.output
+
+
+@pytest.mark.parametrize(
+    ("typed", "targets"),
+    [
+        ("--configfile my.yaml sim2", "sim2"),
+        ("--configfile my.yaml my.yaml results/real/run.json real", "results/real/run.json real"),
+        ("--config seed=2 records=5 sim1 --set-threads score=2 sim3", "sim1 sim3"),
+    ],
+)
+def test_targets_may_follow_options_that_take_many_words(launch, typed, targets):
+    Path("my.yaml").write_text("seed: 2")
+    rest = [word for word in typed.split() if word not in targets.split()]
+    assert launch(*typed.split())[0][3:] == targets.split() + rest
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [(None, "Cannot read"), ("a: [", "not valid YAML"), ("", "must hold"), ("- a", "must hold")],
+)
+def test_an_unusable_config_is_named(tmp_path, text, message):
+    if text is not None:
+        (tmp_path / "my.yaml").write_text(text)
+    result = CliRunner().invoke(main, ["benchmark", f"--configfile={tmp_path / 'my.yaml'}"])
+    assert result.exit_code == 1 and message in result.output and "my.yaml" in result.output

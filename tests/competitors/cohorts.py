@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from competitors.contract import Cohort
-from competitors.registry import load
+from workflow.registry import load
 
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"
 

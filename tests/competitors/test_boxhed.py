@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from competitors._boosting import StumpModel
-from competitors._design import Design
-from competitors._examples import example
+from competitors._engines.boosting import StumpModel
+from competitors._engines.design import Design
 from tests.competitors.cohorts import fitted, on_grid, reference
+from workflow.check_cohorts import example
 
 
 @pytest.mark.parametrize("simulation", [1, 2, 3], ids="sim{}".format)

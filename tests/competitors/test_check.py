@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from competitors.check import check_method, main
 from competitors.contract import Method, NotApplicable
+from workflow.check import check_method, main
 
 
 class Sound(Method):

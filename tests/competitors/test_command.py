@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from competitors._examples import example
 from competitors.command import CommandError
 from competitors.contract import MethodError, NotApplicable
-from competitors.registry import load
 from tests.competitors.cohorts import REFERENCE, fitted, on_grid, reference
+from workflow.check_cohorts import example
+from workflow.registry import load
 
 DATA = example("start", untidy=True)
 

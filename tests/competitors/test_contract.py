@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from competitors._design import MAX_LEVELS, Design
+from competitors._engines.design import MAX_LEVELS, Design
 from competitors.contract import MethodError
-from competitors.registry import load
 from tests.competitors.cohorts import cohort, fitted, on_grid
+from workflow.registry import load
 
 RECORDS = pd.DataFrame(
     {
@@ -82,3 +84,13 @@ def test_design_imputes_and_encodes_from_training_data_alone():
 
 def test_design_caps_the_levels_of_a_column():
     assert len(Design(pd.DataFrame({"code": [f"c{i}" for i in range(999)]})).names) == MAX_LEVELS
+
+
+def test_a_cohort_keeps_causes_and_only_the_first_is_the_event():
+    train = cohort(RECORDS.assign(event=[0, 0, 2, 1, 0]))
+    for one in (train, replace(train, static=()), replace(train, event=train.cause > 0)):
+        assert one.cause.tolist() == [0, 0, 2, 1, 0]
+        assert one.event.dtype == bool and one.event.nonzero()[0].tolist() == [3]
+    assert replace(train, event=None).cause is None
+    with pytest.raises(ValueError, match="a cause from 1"):
+        cohort(RECORDS.assign(event=-1))

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from lifelines import CoxTimeVaryingFitter
 
-from competitors import _cox
-from competitors._examples import example
+from competitors._engines import cox as _cox
 from tests.competitors.cohorts import REFERENCE, baseline_cohort, fitted, on_grid, reference
+from workflow.check_cohorts import example
 
 
 @pytest.mark.parametrize("simulation", [1, 2, 3], ids="sim{}".format)

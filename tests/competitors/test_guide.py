@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from competitors.check import main
+from workflow.check import main
 
 GUIDE = Path(__file__).parents[2] / "docs" / "extending.md"
 

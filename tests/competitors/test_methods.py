@@ -7,16 +7,16 @@ import pandas as pd
 import pytest
 
 import rhf
-from competitors import registry
-from competitors._examples import example
-from competitors.check import check_method
 from competitors.contract import NotApplicable
 from tests.competitors.cohorts import baseline_cohort, cohort, fitted, on_grid
+from workflow import plugins, registry
+from workflow.check import check_method
+from workflow.check_cohorts import example
 
 # cox_r needs R, and has its own tests.
-METHODS = [name for name in registry.available() if name != "cox_r"]
+METHODS = [name for name in plugins.find("method") if name != "cox_r"]
 BASELINE = ["rsf", "loghaz_nn", "deepsurv"]
-SMALL = {"n_estimators": 20, "epochs": 2}
+SMALL = {"n_estimators": 20, "epochs": 2, "candidates": 1, "folds": 2}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not seen in training")
 
@@ -42,7 +42,9 @@ def test_threads_change_nothing(name):
 @pytest.mark.filterwarnings("ignore:A Cox coefficient")
 @pytest.mark.parametrize("name", METHODS)
 def test_a_tiny_cohort(name):
-    events = [1, 1, 1, 0, 0] if name == "rhf_tuned" else [0, 1, 0, 0, 0]  # the fewest it takes
+    events = (
+        [1, 1, 1, 0, 0] if name in ("rhf_tuned", "lightgbm") else [0, 1, 0, 0, 0]
+    )  # the fewest it takes
     train = baseline_cohort([1, 2, 2, 3, 5], events, x=[1, 5, 2, 2, np.nan])
     method = fitted(name, train, np.array([2.0]), **small(name))
     hazard = on_grid(method, train, np.array([1, 2, 9]))

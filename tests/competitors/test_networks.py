@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from competitors._examples import example
 from tests.competitors.cohorts import baseline_cohort, cumulative, fitted, on_grid
+from workflow.check_cohorts import example
 
 
 def test_deepsurv_curves_are_those_of_pycox():

@@ -3,9 +3,9 @@ import pytest
 from lifelines import KaplanMeierFitter, NelsonAalenFitter
 from lifelines.statistics import logrank_test
 
-from competitors._examples import example
-from competitors._logrank import grow, node_terms, score_cuts
+from competitors._engines.logrank import grow, node_terms, score_cuts
 from tests.competitors.cohorts import baseline_cohort, cumulative, fitted, on_grid, reference
+from workflow.check_cohorts import example
 
 
 def distance(one, other):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studies import physionet2019
+from studies.icu import physionet2019
 
 
 def real_data(name):

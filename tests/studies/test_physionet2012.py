@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from rhf import DataError
-from studies import physionet2012
+from studies.icu import physionet2012
 from tests.studies.icu_data import real_data
 
 OUTCOMES = """RecordID,SAPS-I,SOFA,Length_of_stay,Survival,In-hospital_death
@@ -36,13 +36,13 @@ def test_the_original_files(tmp_path):
     records = pd.read_parquet(tmp_path / "results/records.parquet")
     assert list(records)[4:] == ["Age", "Gender", "Height", "ICUType", "HR", "Weight"]
     ends = records.groupby("id").last()[["stop", "event"]]
-    assert ends.T.to_dict("list") == {1: [120, 0], 2: [72, 1], 4: [49, 1]}
+    assert ends.T.to_dict("list") == {1: [120, 0], 2: [96, 1], 4: [49, 1]}
     first = records[records["id"] == 1][["start", "Height", "HR", "Weight"]].fillna(0)
     assert first.to_numpy().tolist() == [[0, 0, 0, 0], [0.5, 0, 75, 0], [47.25, 0, 75, 80.5]]
 
 
 def test_the_real_timeline_conserves_deaths_and_follow_up(tmp_path):
-    source = real_data(physionet2012.FILE)
+    source = real_data(physionet2012.NAMES[0])
     physionet2012.prepare(source, tmp_path)
     records = pd.read_parquet(
         tmp_path / "records.parquet", columns=["id", "start", "stop", "event"]

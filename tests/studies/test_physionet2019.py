@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from rhf import DataError
-from studies import physionet2019
-from studies.icu_records import Study
-from studies.physionet2019_leakage import CONTROL, check_future_is_unused, single_feature_auc
+from studies.icu import physionet2019
+from studies.icu._leakage import CONTROL, check_future_is_unused, single_feature_auc
+from studies.icu.records import Study
 from tests.studies.icu_data import real_data, sepsis_hours
 
 
@@ -55,13 +55,13 @@ def test_only_planted_leaks_reveal_the_outcome(tmp_path):
     hours = sepsis_hours(240)
     hours["Lactate"] = hours.groupby("patient_id")["SepsisLabel"].shift(-1)
     hours.to_parquet(tmp_path / "hours.parquet")
-    physionet2019.prepare(tmp_path / "hours.parquet", tmp_path)
+    physionet2019.prepare(tmp_path / "hours.parquet", tmp_path, {"split_seed": 0})
     table = single_feature_auc(Study(tmp_path), hours)
     assert set(table["feature"][table["reveals_outcome"]]) == {CONTROL, "Lactate"}
 
 
 def test_the_real_cohort():
-    hours = physionet2019.read_hours(real_data(physionet2019.FILE))
+    hours = physionet2019.read_hours(real_data(physionet2019.NAMES[0]))
     cohort = physionet2019.patients(hours)
     # 203 of 20,336 start positive, and 3 more enter at hour 60 or later.
     assert (len(cohort), cohort["event"].sum(), cohort["exit"].max()) == (20_130, 1_026, 60)

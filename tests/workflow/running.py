@@ -1,6 +1,7 @@
 """Plan and run the workflow as a user would, in a folder of the test's."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -43,6 +44,13 @@ def write_method(path, fit="", hazard="np.full(len(time), self.rate)"):
         METHOD.format(fit=textwrap.indent(textwrap.dedent(fit), " " * 8), hazard=hazard)
     )
     return str(path)
+
+
+def write_guide(folder):
+    """The Python files that docs/extending.md tells its reader to save."""
+    guide = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    for name, code in re.findall(r"Save this as `(\S+)`:\n\n```python\n(.*?)```", guide, re.DOTALL):
+        (folder / name).write_text(code)
 
 
 def planner(**changes):

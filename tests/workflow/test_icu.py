@@ -1,34 +1,35 @@
 """The ICU targets from end to end, on generated tables."""
 
+import json
 import subprocess
 import sys
 
-import click
 import numpy as np
 import pandas as pd
 import pytest
+from snakemake.utils import available_cpu_count
 
 import rhf
-from rhf.data.records import as_records
-from studies import physionet2019
-from studies.icu_analysis import Settings, analyse
-from studies.icu_records import Study
+from competitors import lightgbm
+from studies.icu import physionet2019
+from studies.icu.analysis import Settings, analyse
+from studies.icu.records import Study
 from tests.studies.icu_data import sepsis_hours
 from tests.studies.mimic.generated import database
-from workflow import icu_comparison, icu_lightgbm
-from workflow.icu_scale import run_limited
+from tests.workflow.running import write_guide
 from workflow.plugins import ROOT
+from workflow.steps import icu_comparison
 
 
 def snakemake(folder, *arguments):
-    command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "-c1", *arguments]
+    command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     return done.returncode, done.stdout + done.stderr
 
 
 def test_snakemake_mimic_produces_the_whole_study(tmp_path):
     database(crowd=90).write(tmp_path / "it's {my} $data")
-    config = ["--config", "mimic_dir=it's {my} $data", "icu={trees: 30}"]
+    config = ["--config", "mimic_dir=it's {my} $data", "icu={trees: 30}", "-c1"]
     code, output = snakemake(tmp_path, "mimic", *config)
     assert code == 0, output
     results = tmp_path / "results/mimic"
@@ -56,15 +57,14 @@ def test_without_the_data_the_target_says_what_to_do(tmp_path, monkeypatch):
 
 def test_every_method_is_scored_on_the_same_test_records(tmp_path, monkeypatch):
     # With 35 events the first candidate cannot split, so the search must find the second.
-    monkeypatch.setattr(icu_lightgbm, "SPACE", {"min_sum_hessian_in_leaf": [100, 10]})
-    monkeypatch.setattr(icu_lightgbm, "CANDIDATES", 2)
+    monkeypatch.setattr(lightgbm, "SPACE", {"min_sum_hessian_in_leaf": [100, 10]})
     sepsis_hours(150).to_parquet(tmp_path / "hours.parquet")
-    physionet2019.prepare(tmp_path / "hours.parquet", tmp_path)
+    physionet2019.prepare(tmp_path / "hours.parquet", tmp_path, {"split_seed": 0})
     analyse(Study(tmp_path), tmp_path, Settings(trees=30), indicators=False)
     methods = ["rhf", "rhf_tuned", "no_covariates", "cox_tdc", "boxhed", "lightgbm"]
     for method in methods:
-        settings = {"rounds": 50} if method == "boxhed" else {}
-        icu_comparison.predict(tmp_path, method, {}, settings, [], threads=1)
+        settings = {"boxhed": {"rounds": 50}, "lightgbm": {"candidates": 2}}.get(method, {})
+        icu_comparison.score(tmp_path, method, {}, settings, [], threads=1)
     icu_comparison.compare(tmp_path, tmp_path / "comparison.png", methods)
     table = pd.read_csv(tmp_path / "comparison.csv", index_col="method")
     forest = rhf.load(tmp_path / "primary/forest.rhf")
@@ -76,17 +76,34 @@ def test_every_method_is_scored_on_the_same_test_records(tmp_path, monkeypatch):
 
 
 def test_differences_are_paired_by_patient():
-    records = as_records(pd.DataFrame({"id": [1, 2], "start": 0, "stop": 1, "event": [1, 0]}))
-    hazards = {"rhf": np.array([1.0, 1.0]), "other": np.array([np.e, 2.0])}
-    row = icu_comparison.comparison_table(hazards, records).loc["other"]
+    loss = pd.DataFrame({"rhf": [1.0, 1.0], "other": [np.e - 1, 2.0]})
+    row = icu_comparison.paired_losses(loss).loc["other"]
     differences = np.array([np.e - 2, 1])
     assert row["risk_minus_rhf"] == pytest.approx(differences.mean())
     assert row["risk_minus_rhf_se"] == pytest.approx(np.ptp(differences) / 2)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
-def test_the_scale_check_enforces_its_limit():
-    command = [sys.executable, "-c", "bytearray(200_000_000)"]
-    run_limited(command, 300_000_000)
-    with pytest.raises(click.ClickException, match="failed under the limit"):
-        run_limited(command, 100_000_000)
+def test_the_guides_study_is_one_file_and_its_config(tmp_path):
+    write_guide(tmp_path)
+    X, y = rhf.example_cohort(150)
+    y.join(X).to_parquet(tmp_path / "ward.parquet")
+    config = ["--config", "study_paths=ward.py", "ward_path=ward.parquet"]
+    config += ["icu={methods: [no_covariates]}", "-c1"]
+    code, output = snakemake(tmp_path, "ward", "--dry-run", *config)
+    assert code == 0 and "results/ward/comparison.csv" in output, output
+    code, output = snakemake(tmp_path, "results/ward/methods/no_covariates.json", *config)
+    assert code == 0, output
+    scores = json.loads((tmp_path / "results/ward/methods/no_covariates.json").read_text())[
+        "scores"
+    ]
+    assert scores["auc_incident"] == pytest.approx(0.5, abs=0.02)
+
+
+def test_threads_are_capped_by_this_host_only_in_a_local_run(tmp_path):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
+    arguments = ["mimic", "-n", "--config", "mimic_dir=.", "--set-threads", "icu_analysis=500"]
+    assert (
+        "threads: 500" in snakemake(tmp_path, *arguments, "--profile", ROOT / "profiles/slurm")[1]
+    )
+    output = snakemake(tmp_path, "redraw")[1]
+    assert f"Provided cores: {available_cpu_count()}" in output

@@ -1,9 +1,14 @@
 """No honest protocol lets a fitted method beat the true hazard by more than Monte Carlo error."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from scipy import stats
 
+from simulations.sampling import simulate
 from tests.workflow.running import planner, rows
+from workflow.steps import simulated_data
 
 SMALL = {"sample_sizes": 250, "records": 10, "replicates": 4, "grid": {"min_events": 25}}
 FAST = {
@@ -49,7 +54,21 @@ def test_no_method_that_follows_the_records_beats_the_truth(name):
     )
 
 
-def test_the_check_fires_on_the_papers_cumulative_iauc_in_sim1():
+def test_the_check_fires_on_records_that_know_of_the_outcome(monkeypatch):
+    def leaky(*arguments):
+        sample = simulate(*arguments)
+        noise = np.random.default_rng(0).normal(size=len(sample.y))
+        return replace(sample, X=sample.X.assign(hint=2 * sample.y["event"] + noise))
+
+    monkeypatch.setattr(simulated_data, "simulate", leaky)
+    only = {"simulations": ["sim1"], "paper_protocol": []}
+    methods = ["true_hazard", "cox_tdc", "no_covariates"]
+    table = rows("prospective", **SMALL, prospective=only, methods=methods)
+    assert beat_the_truth(table, "test_risk", higher_is_better=False) == {("sim1", "cox_tdc")}
+    assert beat_the_truth(table, "auc_incident") == {("sim1", "cox_tdc")}
+
+
+def test_cox_beats_the_truth_on_the_papers_cumulative_iauc_in_sim1():
     table = rows(
         "sim1",
         **SMALL | {"sample_sizes": 500, "replicates": 8},

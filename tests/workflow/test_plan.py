@@ -101,7 +101,9 @@ def test_what_a_change_of_code_reruns(tmp_path):
     script = (
         "import sys, yaml; from workflow.config import checked; from workflow.plan import Planner;"
         "config = checked(yaml.safe_load(open('config/config.yaml')));"
-        "print(*Planner(config).run('paper').batches); assert 'numpy' not in sys.modules"
+        "planner = Planner(config); print(*planner.run('paper').batches);"
+        "print('///icu/-icu-' + planner.studies.analysis('mimic', 'primary')[-18:]);"
+        "assert 'numpy' not in sys.modules"
     )
 
     def plan():
@@ -110,13 +112,13 @@ def test_what_a_change_of_code_reruns(tmp_path):
         )
 
     batches = plan()
-    everyone = {path.split("/")[3] for path in batches}
+    everyone = {path.split("/")[3] for path in batches} - {"icu"}
     for files, methods, simulations in [
         (["competitors/boxhed.py"], {"boxhed"}, 3),
-        (["rhf/forest/estimator.py"], {"rhf", "rhf_raw"}, 3),
+        (["rhf/forest/estimator.py"], {"rhf", "rhf_raw", "icu"}, 4),
         (["simulations/sim2.py"], everyone, 1),
         (["metrics/_integrated_auc.py"], everyone, 3),
-        (["rhf/data/grid.py"], everyone, 3),
+        (["rhf/data/grid.py"], {*everyone, "icu"}, 4),
         (["metrics/summary.py", "metrics/test_risk.py", "rhf/cli/benchmark.py"], set(), 0),
     ]:
         for file in files:
@@ -141,6 +143,7 @@ def test_what_a_change_of_code_reruns(tmp_path):
         ({"datasets": ["rossi"]}, "'datasets'.*Did you mean 'Rossi'"),
         ({"method_settings": {"rfh": {}}}, "'method_settings'.*'rfh'"),
         ({"method_settings": {"rhf": {"n_estimator": 5}}}, "'method_settings.rhf'.*'n_estimator'"),
+        ({"method_path": "a"}, "'method_path'.*Did you mean 'method_paths'"),
         ({"score_paths": ["nowhere"]}, "score_paths: nowhere"),
         ({"real": {"files": {"a": "nowhere.csv"}}}, "'real.files.a'.*nowhere.csv"),
         ({"real": {"files": {"a": {"path": "a", "evnt": "d"}}}}, "'real.files.a.evnt'"),

@@ -5,9 +5,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import rhf
 from rhf.errors import DataError
 from tests.workflow.running import TINY, benchmark, planner, scores, write_method
 from workflow.errors import ConfigError
+from workflow.notice import notice
 from workflow.steps import collect, publish, score, verify
 
 PUBLISHED = "results/published/paper/scores.csv"
@@ -78,6 +80,7 @@ def test_scenarios_and_methods_are_published_in_turn(folder):
     [
         ({"seed": 2}, "differ in 'seed'"),
         ({"replicates": 1}, "2 published replicates"),
+        ({"replicates": 1, "methods": "no_covariates"}, "replicates=2"),
         ({"simulations": "sim2", "method_settings": {"mine": {"scale": 2}}}, "other settings"),
     ],
 )
@@ -116,6 +119,25 @@ def test_the_prospective_run_borrows_what_the_paper_has_computed(folder):
     finish("prospective", **sizes)
     pd.testing.assert_frame_equal(borrowed, scores(folder, "results/prospective/scores.csv"))
     assert borrowed.protocol.value_counts().to_dict() == {"paper": 20, "prospective": 20}
+
+
+def test_each_data_warning_is_told_once_and_published(folder):
+    X, y = rhf.example_cohort(80)
+    empty = y.join(X).head(1).assign(stop=0.0)
+    pd.concat([empty, y.join(X)]).to_csv(folder / "visits.csv", index=False)
+    fit = """
+    import rhf, warnings
+    for column in ("x1", "x2"):
+        warnings.warn(f"{train.stop.sum()} values of {column!r} are odd.", rhf.DataWarning)
+    """
+    real = {"datasets": [], "files": {"a": "visits.csv", "b": "visits.csv"}, "folds": 2}
+    own = {"methods": ["mine", "no_covariates"], "real": real}
+    finish("real", **own, method_paths=write_method(folder / "mine.py", fit))
+    said = notice("real")
+    assert said.count("WARNING on a, b: ") == 3
+    assert [said.count(text) for text in ("zero length", "'x1'", "'x2'")] == [1, 1, 1]
+    publish.main("real")
+    assert len(json.loads(Path("results/published/real/run.json").read_text())["warnings"]) == 3
 
 
 def test_a_later_format_is_refused(folder):

@@ -25,6 +25,7 @@ class Contest:
     methods: list[str]
     failed: list[int]
     ranking: Ranking
+    left_out: list[str]  # for having fewer replicates than the others
 
 
 def contests(run: Run, study: Study) -> list[Contest]:
@@ -44,13 +45,17 @@ def contests(run: Run, study: Study) -> list[Contest]:
             ]
             if score.better is None or len(methods) < 2:
                 continue
+            # Ranks need whole blocks, so a method with fewer would cost every other its own.
+            fits = {name: sum(one.fits(name) for one in scenarios) for name in methods}
+            left_out = [name for name in methods if fits[name] < sorted(fits.values())[-2]]
+            methods = [name for name in methods if name not in left_out]
             losses = np.vstack([_losses(one, score, methods) for one in scenarios])
             losses = losses[~np.isnan(losses).any(axis=1)]
             if len(losses):
                 failed = [sum(one.count("failed", name) for one in scenarios) for name in methods]
                 ranking = rank_methods(losses, ALPHA)
-                simulation = scenarios[0].key["simulation"]
-                found.append(Contest(study, source, simulation, score, methods, failed, ranking))
+                where = study, source, scenarios[0].key["simulation"], score
+                found.append(Contest(*where, methods, failed, ranking, left_out))
     return found
 
 

@@ -15,6 +15,7 @@ import pandas as pd
 
 from metrics.summary import Estimate, mean_estimate, paired_difference
 from rhf.errors import DataError
+from workflow import plugins, registry
 from workflow.reporting import catalogue
 from workflow.reporting.catalogue import Score
 
@@ -81,6 +82,9 @@ class Scenario:
 
     def count(self, status: str, method: str) -> int:
         return self._counts[status, method]
+
+    def fits(self, method: str) -> int:
+        return sum(self._counts[status, method] for status in _STATUSES)
 
     def mean(self, column: str, method: str) -> Estimate:
         return mean_estimate(self.values(column, method), self.folds)
@@ -165,7 +169,7 @@ def make_run(table: pd.DataFrame, provenance: dict[str, Any] | None = None) -> R
     _refuse_repeats(table)
 
     methods = _ordered(table["method"], catalogue.METHODS, catalogue.REFERENCES)
-    shipped = catalogue.METHODS | catalogue.REFERENCES
+    shipped = {name: registry.label(name) for name in plugins.find("method")} | catalogue.REFERENCES
     labels = _labels(methods, shipped, provenance.get("methods", {}))
     order = _ordered(table["simulation"], catalogue.SIMULATIONS)
     sources = _labels(order, catalogue.SIMULATIONS, provenance.get("simulations", {}))

@@ -135,7 +135,7 @@ def failures(run: Run) -> pd.DataFrame:
     rows = [
         scenario.key
         | {"method": method, "status": status, "error": error, "fits": len(stopped)}
-        | {"attempted": int((scenario.rows["method"] == method).sum())}
+        | {"attempted": scenario.fits(method)}
         for scenario in run.scenarios
         for (method, status, error), stopped in scenario.rows.groupby(["method", "status", "error"])
         if status != "ok"

@@ -1,83 +1,82 @@
-from workflow import icu_plan
-from workflow.fingerprint import code_digest
-
-ICU_STEP = PYTHON + " -m workflow.icu"
+ICU_STEP = PYTHON + " -m workflow.steps.icu"
 STUDY_FILES = ["records.parquet", "indicators.parquet", "split.csv", "predictors.csv"]
-REPORTED_FILES = ["cohort.csv", "missingness.csv"]
+STUDY_INPUT = [f"results/{{study}}/{file}" for file in STUDY_FILES]
 ANALYSES = ["primary", "sensitivity"]
+STAGE_OUTPUT = {
+    "analysis": [
+        *STUDY_INPUT,
+        "results/{study}/missingness.csv",
+        *expand("results/{{study}}/{analysis}/ranking.csv", analysis=ANALYSES),
+        *expand("figures/{{study}}/{analysis}", analysis=ANALYSES),
+    ],
+    "leakage": ["results/{study}/leakage.csv"],
+    "comparison": ["results/{study}/comparison.csv", "figures/{study}/comparison.png"],
+}
 
 
-def planning(function, *arguments):
-    """Deferred, so that only a study that is asked for needs its data."""
-
+def arguments_of(step):
     def call(wildcards):
+        STUDIES.asked.add(wildcards.study)
         with plain_errors():
-            return function(config, *(text.format(**wildcards) for text in arguments))
+            return step(**wildcards)
 
     return call
 
 
-def analysed(study):
-    return [
-        *expand("results/{study}/{file}", study=study, file=STUDY_FILES + REPORTED_FILES),
-        *expand("results/{study}/{analysis}/ranking.csv", study=study, analysis=ANALYSES),
-        *expand("figures/{study}/{analysis}", study=study, analysis=ANALYSES),
-    ]
+def method_files(wildcards):
+    with plain_errors():
+        return [f"results/{wildcards.study}/methods/{one}.parquet" for one in STUDIES.methods()]
 
 
 wildcard_constraints:
-    study="mimic|physionet2019",
+    study="|".join(STUDIES.having("analysis")),
     analysis="|".join(ANALYSES),
 
 
-rule mimic:
-    input:
-        analysed("mimic"),
+for name in STUDIES.sources:
 
-
-rule physionet2019:
-    input:
-        analysed("physionet2019"),
-        "results/physionet2019/leakage.csv",
-        "results/physionet2019/comparison.csv",
-        "figures/physionet2019/comparison.png",
-
-
-rule physionet2012:
-    output:
-        "results/physionet2012/records.parquet",
-        "results/physionet2012/cohort.csv",
-        "results/physionet2012/audit.csv",
-    log:
-        "results/physionet2012/logs/records.log",
-    resources:
-        mem_mb=lambda wildcards, attempt: 4000 * attempt,
-        runtime=lambda wildcards, attempt: 30 * attempt,
-    params:
-        arguments=planning(icu_plan.records_arguments, "physionet2012"),
-        digest=planning(icu_plan.records_digest, "physionet2012"),
-    shell:
-        "{ICU_STEP} physionet2012 {params.arguments:q} > {log:q} 2>&1"
+    rule:
+        name:
+            name
+        input:
+            f"results/{name}/records.parquet",
+            f"results/{name}/cohort.csv",
+            [
+                file.format(study=name)
+                for stage, files in STAGE_OUTPUT.items()
+                for file in files
+                if name in STUDIES.having(stage)
+            ],
 
 
 rule icu_records:
     output:
-        [f"results/{{study}}/{file}" for file in STUDY_FILES + REPORTED_FILES],
+        STUDY_INPUT,
+        "results/{study}/cohort.csv",
+        "results/{study}/missingness.csv",
     log:
         "results/{study}/logs/records.log",
     resources:
         mem_mb=lambda wildcards, attempt: 4000 * attempt,
         runtime=lambda wildcards, attempt: 240 * attempt,
     params:
-        arguments=planning(icu_plan.records_arguments, "{study}"),
-        digest=planning(icu_plan.records_digest, "{study}"),
+        arguments=arguments_of(STUDIES.records),
     shell:
-        "{ICU_STEP} {wildcards.study} {params.arguments:q} > {log:q} 2>&1"
+        "{ICU_STEP} records {params.arguments:q} > {log:q} 2>&1"
+
+
+use rule icu_records as icu_timeline with:
+    output:
+        "results/{study}/records.parquet",
+        "results/{study}/cohort.csv",
+        "results/{study}/audit.csv",
+    wildcard_constraints:
+        study="|".join(sorted({*STUDIES.sources} - {*STUDIES.having("analysis")})),
 
 
 rule icu_analysis:
     input:
-        [f"results/{{study}}/{file}" for file in STUDY_FILES],
+        STUDY_INPUT,
     output:
         "results/{study}/{analysis}/forest.rhf",
         "results/{study}/{analysis}/risk.csv",
@@ -91,60 +90,57 @@ rule icu_analysis:
         mem_mb=lambda wildcards, attempt: (16000 if wildcards.study == "mimic" else 4000) * attempt,
         runtime=lambda wildcards, attempt: 720 * attempt,
     params:
-        arguments=planning(icu_plan.analysis_arguments, "{study}", "{analysis}"),
-        digest=lambda wildcards: code_digest(ROOT / "studies" / "icu_analysis.py"),
+        arguments=arguments_of(STUDIES.analysis),
     shell:
         "{ICU_STEP} analyse {params.arguments:q} {threads} > {log:q} 2>&1"
 
 
 rule icu_leakage:
     input:
-        expand("results/physionet2019/{file}", file=STUDY_FILES),
+        STUDY_INPUT,
     output:
-        "results/physionet2019/leakage.csv",
+        STAGE_OUTPUT["leakage"],
     log:
-        "results/physionet2019/logs/leakage.log",
+        "results/{study}/logs/leakage.log",
     resources:
         mem_mb=lambda wildcards, attempt: 4000 * attempt,
         runtime=lambda wildcards, attempt: 30 * attempt,
     params:
-        arguments=planning(icu_plan.leakage_arguments),
+        arguments=arguments_of(STUDIES.leakage),
     shell:
         "{ICU_STEP} leakage {params.arguments:q} > {log:q} 2>&1"
 
 
 rule icu_method:
     input:
-        expand("results/physionet2019/{file}", file=STUDY_FILES),
-        lambda wildcards: ["results/physionet2019/primary/forest.rhf"] * (wildcards.method == "rhf"),
+        STUDY_INPUT,
+        lambda wildcards: ["results/{study}/primary/forest.rhf"] * (wildcards.method == "rhf"),
     output:
-        "results/physionet2019/methods/{method}.parquet",
-        "results/physionet2019/methods/{method}.json",
+        "results/{study}/methods/{method}.parquet",
+        "results/{study}/methods/{method}.json",
     log:
-        "results/physionet2019/logs/methods/{method}.log",
+        "results/{study}/logs/methods/{method}.log",
     threads: 4
     resources:
         mem_mb=lambda wildcards, attempt: 4000 * attempt,
         runtime=lambda wildcards, attempt: 120 * attempt,
     params:
-        arguments=planning(icu_plan.method_arguments, "{method}"),
-        digest=planning(icu_plan.method_digest, "{method}"),
+        arguments=arguments_of(STUDIES.method),
     shell:
-        "{ICU_STEP} predict {params.arguments:q} {threads} > {log:q} 2>&1"
+        "{ICU_STEP} score {params.arguments:q} {threads} > {log:q} 2>&1"
 
 
 rule icu_comparison:
     input:
-        planning(icu_plan.method_files),
+        method_files,
     output:
-        "results/physionet2019/comparison.csv",
-        "figures/physionet2019/comparison.png",
+        STAGE_OUTPUT["comparison"],
     log:
-        "results/physionet2019/logs/comparison.log",
+        "results/{study}/logs/comparison.log",
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
         runtime=lambda wildcards, attempt: 10 * attempt,
     params:
-        arguments=planning(icu_plan.comparison_arguments),
+        arguments=arguments_of(STUDIES.comparison),
     shell:
         "{ICU_STEP} compare {params.arguments:q} > {log:q} 2>&1"

@@ -27,6 +27,8 @@ $defs:
 
 type: object
 additionalProperties: false
+patternProperties:
+  _path$: {type: [string, "null"]}  # an ICU study's data
 properties:
   seed: {type: integer}
   grid: *grid
@@ -37,6 +39,8 @@ properties:
   method_paths: *strings
   simulation_paths: *strings
   score_paths: *strings
+  dataset_paths: *strings
+  study_paths: *strings
 
   methods: *choice
   simulations: *choice

@@ -5,10 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from competitors import registry
 from simulations.sampling import mechanism_in
-from workflow import plugins
-from workflow.batch import TRUE_HAZARD
+from workflow import plugins, registry
 from workflow.errors import plain_errors
 from workflow.steps.table import Table, part_key
 
@@ -33,6 +31,8 @@ def main(folder: str, config: str, *files: str) -> None:
             part["replicates"] += len({row["replicate"] for row in kept})
             part["cpu_seconds"] = round(part["cpu_seconds"] + seconds + startup, 2)
             part["startup_seconds"] = round(part["startup_seconds"] + startup, 2)
+            if done["warnings"]:
+                part["warnings"] = sorted({*part.get("warnings", []), *done["warnings"]})
             if result["environment"] not in part["environments"]:
                 part["environments"].append(result["environment"])
     description = {"name": Path(folder).name, "config": settings, **_labels(batches)}
@@ -47,8 +47,7 @@ def _labels(batches: list[dict[str, Any]]) -> dict[str, Any]:
     simulations = {one["name"]: one["source"] for one in scenarios if one["protocol"] != "real"}
     return {
         "methods": {
-            name: {"label": "True hazard" if name == TRUE_HAZARD else registry.label(name, paths)}
-            for name, paths in methods.items()
+            name: {"label": registry.label(name, paths)} for name, paths in methods.items()
         },
         "simulations": {
             name: {"label": mechanism_in(plugins.load(source)).label or name}

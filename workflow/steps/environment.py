@@ -10,25 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from rhf import __version__
-from workflow.batch import Batch, method_files
+from workflow.batch import Batch
 from workflow.fingerprint import dependencies, versions
 from workflow.plugins import ROOT, file_of
+from workflow.registry import source_files
 
-_CODE = (
-    "Snakefile",
-    "competitors",
-    "config",
-    "metrics",
-    "rhf",
-    "simulations",
-    "studies",
-    "workflow",
-)
+_CODE = "Snakefile competitors config metrics rhf simulations studies workflow"
 
 
 def environment(batch: Batch) -> dict[str, Any]:
     modules = ["workflow.steps.score", *(block.scenario.loader for block in batch.blocks)]
-    roots = [*map(file_of, modules), *method_files(batch.method, *batch.method_paths)]
+    modules += [block.scenario.source for block in batch.blocks if not block.scenario.is_file]
+    roots = [*map(file_of, modules), *source_files(batch.method, batch.method_paths)]
     packages = {"python": platform.python_version(), "random-hazard-forests": __version__}
     packages |= versions({"snakemake", *dependencies(roots)[1]})
     return {"commit": _commit(), "packages": packages, "hardware": _hardware()}
@@ -38,7 +31,7 @@ def _commit() -> str | None:
     """The checkout's commit, marked if its code is modified, or the one that pip installed."""
     try:
         if (ROOT / ".git").exists():
-            modified = _git("status", "--porcelain", "--", *_CODE)
+            modified = _git("status", "--porcelain", "--", *_CODE.split())
             return _git("rev-parse", "HEAD") + ("-modified" if modified else "")
         origin = metadata.distribution("random-hazard-forests").read_text("direct_url.json")
     except (OSError, subprocess.CalledProcessError, metadata.PackageNotFoundError):

@@ -22,12 +22,14 @@ def merged(old: Table, new: Table, folder: Path) -> Table:
             raise ConfigError(f"This run and the published one differ in {key!r}. {remedy}")
     parts = {part_key(part): part for part in old.parts}
     replaced = {part_key(part): part for part in new.parts}
-    for scenario, method in sorted(parts.keys() & replaced.keys()):
-        before, now = (one[scenario, method]["replicates"] for one in (parts, replaced))
-        if now < before:
+    fewest = min(part["replicates"] for part in old.parts)
+    for (scenario, method), part in sorted(replaced.items()):
+        needed = parts.get((scenario, method), {"replicates": fewest})["replicates"]
+        if part["replicates"] < needed:
             raise ConfigError(
-                f"{method} has {before} published replicates of {scenario}, and this run only "
-                f"{now}. {remedy}"
+                f"{method} has {part['replicates']} replicates of {scenario}, too few to stand "
+                f"among {needed} published replicates. Run it with --config replicates={needed}. "
+                f"{remedy}"
             )
     parts |= replaced
     _check_agreement(list(parts.values()), remedy)

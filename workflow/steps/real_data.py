@@ -1,22 +1,25 @@
 """The trials of a real data set: one repeat of cross-validation by subject."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
 from rhf.data.reading import read_records
-from rhf.data.records import as_records
-from rhf.errors import DataError
+from rhf.errors import DataError, DataWarning
 from simulations.sampling import seed_of
-from studies import survset
+from workflow import plugins
 from workflow.batch import Scenario
-from workflow.steps.trial import Data, Trial, make_records
+from workflow.notice import data_warnings
+from workflow.steps.trial import Data, Trial
 
 
 def trials(scenario: Scenario, replicate: int, seed: int) -> Iterator[Trial]:
-    data = _load(scenario.name, scenario.source, json.dumps(scenario.reading))
+    data, messages = _load(scenario.source, scenario.is_file, json.dumps(scenario.reading))
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=1)
     records = data.records
     has_event = np.logical_or.reduceat(records.event, records.offsets[:-1])
     if has_event.sum() < scenario.folds:
@@ -44,10 +47,10 @@ def assign_folds(has_event: np.ndarray, folds: int, seed: int) -> np.ndarray:
 
 
 @cache
-def _load(name: str, file: str, reading: str) -> Data:
-    X, y = read_records(file, **json.loads(reading)) if file else survset.load(name)
-    found = as_records(y)
-    X = X.iloc[found.rows].reset_index(drop=True)
-    varies = X.groupby(found.subject).nunique(dropna=False).max() > 1
-    records = make_records(found.subject, found.start, found.stop, found.event)
-    return Data(X, records, tuple(X.columns[~varies]), "start")
+def _load(source: str, is_file: bool, reading: str) -> tuple[Data, list[str]]:
+    """The data with its warnings, which would otherwise be given only at the first use."""
+    with data_warnings() as messages:
+        X, y = (
+            read_records(source, **json.loads(reading)) if is_file else plugins.load(source).load()
+        )
+        return Data.of(X, y), messages

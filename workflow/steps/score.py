@@ -5,6 +5,7 @@ import json
 import random
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -13,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from competitors import registry
 from competitors.contract import NotApplicable
 from rhf._files import atomic_path
 from rhf.data.grid import event_grid
-from workflow import plugins
-from workflow.batch import TRUE_HAZARD, Batch, Block
+from workflow import plugins, registry
+from workflow.batch import Batch, Block
 from workflow.errors import ConfigError, plain_errors
+from workflow.notice import data_warnings
+from workflow.registry import TRUE_HAZARD
 from workflow.steps.environment import environment
 from workflow.steps.prediction import MethodFailed, Watched, cpu_seconds, predict, true_prediction
 from workflow.steps.trial import Trial
@@ -94,7 +96,8 @@ def _one_line(error: Exception) -> str:
 def main(description: str, output: str, threads: str) -> None:
     batch = Batch.from_dict(json.loads(description))
     scorer = Scorer(batch, int(threads))
-    scorer.warm_up()
+    with warnings.catch_warnings(action="ignore"):
+        scorer.warm_up()
     if batch.name != Path(output).stem:
         raise ConfigError("The code or the data changed after this run began. Run it again.")
     result: dict[str, Any] = {
@@ -105,14 +108,13 @@ def main(description: str, output: str, threads: str) -> None:
     result["startup_seconds"] = began = cpu_seconds()
     for block in batch.blocks:
         rows = []
-        for trial in scorer.trials(block):
-            rows.append(scorer.row(trial))
-            print(
-                *(f"{key}={value}" for key, value in trial.key.items()),
-                rows[-1]["status"],
-                flush=True,
-            )
-        result["blocks"].append({"rows": rows, "cpu_seconds": cpu_seconds() - began})
+        with data_warnings() as found:
+            for trial in scorer.trials(block):
+                rows.append(scorer.row(trial))
+                key = " ".join(f"{name}={value}" for name, value in trial.key.items())
+                print(key, rows[-1]["status"], flush=True)
+        seconds = cpu_seconds() - began
+        result["blocks"].append({"rows": rows, "cpu_seconds": seconds, "warnings": found})
         began = cpu_seconds()
     with atomic_path(output) as path:
         path.write_text(json.dumps(result), encoding="utf-8")

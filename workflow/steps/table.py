@@ -14,6 +14,7 @@ from typing import Any, Self
 from rhf._files import atomic_path
 from rhf.errors import DataError
 from workflow.batch import KEY_COLUMNS, Scenario
+from workflow.notice import once_each
 
 FORMAT_VERSION = 1
 
@@ -74,7 +75,13 @@ class Table:
     def _totals(self) -> dict[str, Any]:
         environments = [one for part in self.parts for one in part["environments"]]
         names = sorted({name for one in environments for name in one["packages"]})
+        warned = once_each(
+            (_data_of(part["scenario"]), message)
+            for part in self.parts
+            for message in part.get("warnings", [])
+        )
         return {
+            "warnings": warned,
             "commit": _distinct(one["commit"] for one in environments),
             "hardware": _distinct(one["hardware"] for one in environments),
             "packages": {
@@ -106,6 +113,11 @@ def part_of(row: dict[str, Any]) -> tuple[str, str]:
         return Scenario("real", row["dataset"]).title, row["method"]
     scenario = Scenario(row["protocol"], row["simulation"], n=row["n"], records=row["records"])
     return scenario.title, row["method"]
+
+
+def _data_of(scenario: dict[str, Any]) -> str:
+    name, protocol = scenario["name"], scenario["protocol"]
+    return name if protocol == "real" else f"{name} ({protocol})"
 
 
 def _text(value: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from competitors.contract import Cohort
-from rhf.data.records import Records
+from rhf.data.records import Records, as_records
 from simulations.contract import Mechanism
 
 
@@ -19,6 +19,16 @@ class Data:
     records: Records
     static: tuple[str, ...]
     measured_at: Literal["stop", "start"]
+
+    @classmethod
+    def of(cls, X: pd.DataFrame, y: pd.DataFrame, static: tuple[str, ...] | None = None) -> "Data":
+        """Real records. By default, the static columns are those that vary within no subject."""
+        found = as_records(y)
+        X = X.iloc[found.rows].reset_index(drop=True)
+        if static is None:
+            static = tuple(X.columns[X.groupby(found.subject).nunique(dropna=False).max() <= 1])
+        records = make_records(found.subject, found.start, found.stop, found.event)
+        return cls(X, records, static, "start")
 
     def where(self, keep: np.ndarray) -> "Data":
         """The records flagged in ``keep``, their subjects numbered from 0 again."""
@@ -34,7 +44,7 @@ class Data:
         stop = records.stop.copy()
         if test and self.measured_at == "start":
             stop[records.offsets[1:] - 1] = np.inf  # the last stop is the outcome's time
-        event = None if test else records.event.copy()
+        event = None if test else records.cause
         times = (records.subject.copy(), records.start.copy(), stop)
         return Cohort(self.X.copy(), *times, event, self.static, self.measured_at)
 

@@ -4,15 +4,18 @@ import csv
 import json
 import math
 import sys
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rhf._files import atomic_path
-from workflow.batch import KEY_COLUMNS, TRUE_HAZARD, Batch, Block, Scenario
+from rhf.errors import DataWarning
+from workflow.batch import KEY_COLUMNS, Batch, Block, Scenario
 from workflow.errors import ConfigError, plain_errors
 from workflow.plan import Planner
+from workflow.registry import TRUE_HAZARD, own_path
 from workflow.steps.redraw import published_runs
 from workflow.steps.score import Scorer
 from workflow.steps.table import Table, row_key
@@ -41,15 +44,19 @@ def chosen(parts: list[dict[str, Any]], config: dict[str, Any]) -> list[dict[str
 def recomputed(part: dict[str, Any], planner: Planner) -> Iterator[dict[str, Any]]:
     """With the published seed, grid and settings, and the present code. Of real data, fold 1."""
     scenario, method = Scenario(**part["scenario"]), part["method"]
-    if scenario.protocol != "real":
-        scenario = replace(scenario, source=planner.simulations.get(scenario.name, ""))
-        if not scenario.source:
-            raise ConfigError(f"{scenario.name} is published: name its file in simulation_paths.")
-    if method != TRUE_HAZARD and method not in planner.method_files:
+    if not scenario.is_file:
+        real = scenario.protocol == "real"
+        kind, found = ("dataset", planner.datasets) if real else ("simulation", planner.simulations)
+        if scenario.name not in found:
+            raise ConfigError(f"{scenario.name} is published: name its file in {kind}_paths.")
+        scenario = replace(scenario, source=found[scenario.name])
+    if method != TRUE_HAZARD and method not in planner.methods:
         raise ConfigError(f"{method} is published: name its file in method_paths.")
     scores = planner.scores_for({scenario.protocol})
     settings = (part["settings"], part["seed"], part["grid"])
-    scorer = Scorer(Batch(method, planner.own_path(method), *settings, scores, []))
+    scorer = Scorer(
+        Batch(method, own_path(method, planner.config["method_paths"]), *settings, scores, [])
+    )
     for replicate in range(1, min(part["replicates"], planner.config["verify"]["replicates"]) + 1):
         yield scorer.row(next(scorer.trials(Block(scenario, replicate, replicate))))
 
@@ -98,5 +105,7 @@ def main(config_json: str) -> None:
 
 
 if __name__ == "__main__":
+    # The published report has the data warnings already.
+    warnings.simplefilter("ignore", DataWarning)
     with plain_errors():
         main(*sys.argv[1:])

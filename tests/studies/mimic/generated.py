@@ -99,6 +99,14 @@ def database(crowd=0):
         db.output(1, hour, 226559, 50)
     for item, volume in [(226560, 50), (227489, 300), (227488, 280)]:
         db.output(1, 2, item, volume)
+    irrigation = [(9.5, 227488, 6000), (10, 227489, 6200)]  # charted apart, and large
+    irrigation += [(12, 227488, 3000), (12, 226559, 15), (14, 227489, 3600)]  # one side only
+    irrigation += [(16, 227488, 3000), (16, 227489, 2800)]  # some has yet to drain
+    for hour, item, volume in irrigation:
+        db.output(1, hour, item, volume)
+    for hour, item in [(10, 229630), (12, 229631), (14, 229632), (16, 229617)]:
+        db.interval("inputevents", 1, hour, hour + 1, item)
+    db.interval("inputevents", 1, 20, 20 + 1 / 60, 229617)  # a single dose
     db.interval("inputevents", 1, 1.5, 3, 221906)
     db.interval("inputevents", 1, 20, 25, 221906, status="Rewritten")
     db.interval("procedureevents", 1, -5, 2.5, 225792)

@@ -39,6 +39,7 @@ def test_the_cohort(folder):
     assert (records["id"].nunique(), records["event"].sum(), len(records)) == (100, 11, 20_167)
     assert (records["stop"] - records["start"]).sum() == pytest.approx(20_117.57, abs=0.005)
     assert not records.isna().any().any()
+    assert records[["urine_output", "urine_output_6h"]].min().min() == 0
 
 
 def test_patients_records_match_the_raw_tables(demo, folder):

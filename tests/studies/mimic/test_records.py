@@ -64,7 +64,7 @@ def test_a_vital_sign_is_lagged_carried_six_hours_then_imputed(folder, patient):
         ("pf_ratio", {3: 200}),
         ("gcs", {1: 11, 2: 11} | dict.fromkeys(range(3, 31), 3)),
         ("gcs_mean_6h", {5: 7, 6: 7, 7: 3, 8: 3}),
-        ("urine_output", {1: 50, 2: 120, 3: 50, 4: 50, 5: 50, 6: 50}),
+        ("urine_output", {1: 50, 2: 120, 3: 50, 4: 50, 5: 50, 6: 50, 10: 200, 12: 15}),
         ("urine_output_6h", {6: 370}),
     ],
 )
@@ -78,6 +78,8 @@ def test_hourly_values(patient, name, expected):
     [
         ("norepinephrine", [2]),
         ("norepinephrine_6h", [5, 6, 7, 8]),
+        ("phenylephrine", [10, 12, 14]),
+        ("epinephrine", [16]),
         ("mechanical_ventilation", [0, 1, 2]),
         ("supplemental_oxygen", [1, 2, *range(10, 24)]),
     ],

@@ -45,3 +45,9 @@ def test_a_new_score_is_ranked_only_once_its_direction_is_known():
     table = scores(one_score("new", rhf=1, rsf=2))
     assert ranked(table).empty
     assert mean_ranks(table, {"scores": {"new": {"better": "higher"}}}) == {"rhf": 2, "rsf": 1}
+
+
+def test_a_method_with_fewer_replicates_costs_the_others_none_of_theirs():
+    whole = scores(one_score("relative_mse", rhf=0.1, rsf=0.1), noise=0.2)
+    few = scores(one_score("relative_mse", mine=0.01), replicates=2)
+    assert ranked(stack(whole, few)).equals(ranked(whole))

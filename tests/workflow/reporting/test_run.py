@@ -1,10 +1,8 @@
 import json
-from importlib import import_module
 
 import numpy as np
 import pytest
 
-from competitors import registry
 from rhf.errors import DataError
 from workflow.reporting import catalogue
 from workflow.reporting.run import read_run
@@ -46,9 +44,7 @@ def test_a_damaged_table_is_refused_with_the_cause(tmp_path, text, message):
         read(tmp_path, text)
 
 
-def test_a_table_without_run_json_is_described_as_the_suite_describes_it():
-    for name, score in catalogue.SCORES.items():
-        source = vars(import_module(f"metrics.{name}"))
-        described = (source["BETTER"], source.get("LOG_SCALE", False), source.get("REFERENCE"))
-        assert score == catalogue.Score(name, source["LABEL"], *described)
-    assert {name: registry.label(name) for name in catalogue.METHODS} == catalogue.METHODS
+def test_a_table_without_run_json_takes_its_labels_from_the_plugins(tmp_path):
+    run = read(tmp_path, f"{HEADER}real,a,9,0,0,lightgbm,1,ok\n")
+    assert run.labels == {"lightgbm": "LightGBM, tuned"}
+    assert run.scores == [catalogue.Score("test_risk", "Test loss", "lower")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ import pandas as pd
 from rhf.data.columns import listed
 from rhf.data.timeline.builder import Timeline
 from rhf.errors import DataError
-from studies.icu_records import INDICATOR, cohort_table, save_study, split_patients
+from studies.icu.records import INDICATOR, Study, cohort_table, save_study, split_patients
 
-FILE = "physionet2019_setA.parquet"
+NAMES = ["physionet2019_setA.parquet", "physionet2019"]
+PATTERNS = ["**/*.psv"]
+PAGE = "docs/icu-example.md"
+STAGES = ["analysis", "leakage", "comparison"]
 # Nearly every stay that the challenge kept beyond this hour is septic.
 HORIZON = 60
 VITALS = {
@@ -138,11 +142,13 @@ def record_batches(hours: pd.DataFrame) -> Iterator[pd.DataFrame]:
         yield pd.concat([batch, pd.DataFrame(flags)], axis=1)
 
 
-def prepare(path: Path, folder: Path, seed: int = 0) -> None:
+def prepare(path: Path, folder: Path, settings: dict[str, Any]) -> None:
     """Write the study's records and its 70/30 split to `folder`; `Study(folder)` reads them."""
     hours = read_hours(path)
     cohort = patients(hours)
-    split = split_patients(cohort["id"].to_numpy(), cohort["event"].to_numpy(), seed)
+    split = split_patients(
+        cohort["id"].to_numpy(), cohort["event"].to_numpy(), settings["split_seed"]
+    )
     save_study(record_batches(hours), split, VITALS | LABS | STATIC, folder)
     first = hours.sort_values("ICULOS").drop_duplicates("patient_id")
     positive = int(first["SepsisLabel"].sum())
@@ -152,3 +158,9 @@ def prepare(path: Path, folder: Path, seed: int = 0) -> None:
         f"left out: no follow-up before hour {HORIZON}": len(first) - positive - len(cohort),
     }
     cohort_table(counts, folder)
+
+
+def leakage(path: Path, folder: Path) -> None:
+    from studies.icu._leakage import check
+
+    check(read_hours(path), Study(folder))

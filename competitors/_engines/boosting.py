@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from competitors._stumps import Binned, Booster, add_expected, boost
+from competitors._engines.stumps import Binned, Booster, add_expected, boost
 from competitors.contract import Cohort
 
 _ROUNDS_PER_LOOK = 50

@@ -6,13 +6,23 @@ import pandas as pd
 from rhf import HazardPaths, evaluation
 from rhf.data.records import Records, as_records
 from rhf.errors import DataError
-from studies import physionet2019
-from studies.icu_records import Study
+from studies.icu import physionet2019
+from studies.icu.records import Study, write_csv
 
 CONTROL = "control: rows left in the patient's file"
 # Far above any single honest predictor of sepsis, and below what hindsight gives.
 MAX_AUC = 0.8
 _BINS = 32
+
+
+def check(hours: pd.DataFrame, study: Study) -> None:
+    """Write leakage.csv, unless either check fails."""
+    check_future_is_unused(hours, cut=24)
+    table = single_feature_auc(study, hours)
+    leaks = table[table["reveals_outcome"] & (table["feature"] != CONTROL)]
+    if len(leaks):
+        raise DataError(f"These features reveal the outcome:\n{leaks.to_string(index=False)}")
+    write_csv(table, study.folder / "leakage.csv")
 
 
 def check_future_is_unused(hours: pd.DataFrame, cut: int) -> None:

@@ -1,4 +1,4 @@
-"""The analysis of sections 6.2 to 6.4 and supplement S6, for any study of `icu_records`."""
+"""The analysis of sections 6.2 to 6.4 and supplement S6, for any study of `records`."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from rhf import evaluation, plots
 from rhf._files import atomic_path
 from rhf.data.grid import event_grid
 from rhf.errors import DataError
-from studies.icu_records import INDICATOR, Study, write_csv
+from studies.icu.records import INDICATOR, Study, write_csv
 
 SIZES = list(range(5, 101, 5))
 HOURS = "Hours since ICU admission"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from competitors._logrank import add_curves, grow
+from competitors._engines.logrank import add_curves, grow
 from competitors._settings import require
 
 # scikit-survival stores a curve at every distinct time in every node.

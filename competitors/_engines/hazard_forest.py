@@ -40,3 +40,14 @@ class ForestMethod(Method):
         # Each record stands alone, as a state to look up: the cohort decides when it is in force.
         y = pd.DataFrame({"id": np.arange(len(test.X)), "start": 0.0, "stop": 1.0, "event": 0})
         return hazard_paths(self.forest, test.X, y)
+
+
+class SavedForest(ForestMethod):
+    """A forest that was fitted to these training records elsewhere."""
+
+    def __init__(self, forest: Any, threads: int) -> None:
+        super().__init__(threads=threads)
+        self.forest = forest.set_params(n_jobs=threads)
+
+    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+        self.states = lru_cache(maxsize=1)(self._states)

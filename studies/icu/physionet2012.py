@@ -1,6 +1,7 @@
 """PhysioNet/CinC Challenge 2012 (Silva et al.; ODC-By 1.0): a timeline from irregular data."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,12 @@ import pandas as pd
 from rhf.data.columns import listed
 from rhf.data.timeline import write_timeline
 from rhf.errors import DataError
-from studies.icu_records import cohort_table, write_counts
+from studies.icu.records import cohort_table, write_counts
 
-FILE = "physionet2012.parquet"
+NAMES = ["physionet2012.parquet", "physionet2012"]
+PATTERNS = ["**/*.txt"]
+PAGE = "docs/icu-example.md"
+STAGES = ()
 # Every stay in the challenge lasted this many hours, and nothing is measured later.
 OBSERVED_HOURS = 48
 DESCRIPTORS = ["Age", "Gender", "Height", "ICUType"]
@@ -18,7 +22,6 @@ _MEASUREMENTS = ["record_id", "minute", "parameter", "value"]
 _OUTCOMES = {
     "RecordID": "record_id",
     "Length_of_stay": "length_of_stay_days",
-    "Survival": "survival_days",
     "In-hospital_death": "in_hospital_death",
 }
 
@@ -58,13 +61,13 @@ def _read(file: Path, columns: list[str]) -> pd.DataFrame:
 def patients(measurements: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
     """Follow-up to death or discharge, in hours, with the admission descriptors.
 
-    Outcomes are whole days, and d days is taken to end at hour 24 d. A stay is known to have
+    The length of stay ends every follow-up. `Survival` is on another clock: it falls short of the
+    length of stay for nearly every death in hospital, so it would move deaths alone forward.
+    Lengths are whole days, and d days is taken to end at hour 24 d. A stay is known to have
     outlasted the 48 observed hours, so one recorded as shorter ends in the 49th.
     """
     outcomes = outcomes.set_index("record_id")
-    died = outcomes["in_hospital_death"] == 1
-    dated = died & (outcomes["survival_days"] >= 0)
-    days = outcomes["survival_days"].where(dated, outcomes["length_of_stay_days"])
+    died, days = outcomes["in_hospital_death"] == 1, outcomes["length_of_stay_days"]
     table = pd.DataFrame({"exit": (24.0 * days).clip(lower=OBSERVED_HOURS + 1), "event": died})
     known = measurements["parameter"].isin(DESCRIPTORS) & (measurements["value"] >= 0)
     at_admission = measurements[known & (measurements["minute"] == 0)].astype({"parameter": str})
@@ -73,7 +76,7 @@ def patients(measurements: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame
     return table.rename_axis("id").reset_index()
 
 
-def prepare(path: Path, folder: Path) -> None:
+def prepare(path: Path, folder: Path, settings: dict[str, Any] | None = None) -> None:
     """Write records.parquet (a record at every measurement time), audit.csv and cohort.csv."""
     measurements, outcomes = read_tables(path)
     cohort = patients(measurements, outcomes)

@@ -8,7 +8,7 @@ import pandas as pd
 from lifelines import CoxTimeVaryingFitter
 from lifelines.exceptions import ConvergenceWarning
 
-from competitors._partial_likelihood import PartialLikelihood
+from competitors._engines.partial_likelihood import PartialLikelihood
 from competitors.contract import Cohort
 
 _TIMES_PER_STRATUM = 256

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from competitors._cells import cell_edges, cell_of
-from competitors._design import Design
+from competitors._engines.cells import cell_edges, cell_of
+from competitors._engines.design import Design
 from competitors.contract import Cohort, Method, NotApplicable
 
 

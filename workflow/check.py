@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from competitors import registry
-from competitors._examples import Example, examples, select
 from competitors.contract import Cohort, Method, MethodError, NotApplicable
+from workflow import registry
+from workflow.check_cohorts import Example, examples, select
+from workflow.errors import ConfigError
 
 __all__ = ["Finding", "check_method"]
 
@@ -166,7 +167,7 @@ def main(arguments: list[str] | None = None) -> int:
             detail = f": {finding.detail}" if finding.detail else ""
             print(f"{finding.status:<15}{finding.data}{detail}", flush=True)
             statuses.add(finding.status)
-    except MethodError as error:
+    except (ConfigError, MethodError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
     passed = "ok" in statuses and "failed" not in statuses

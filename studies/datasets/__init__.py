@@ -1,0 +1,1 @@
+"""Real cohorts, one file each. A file defines ``load() -> (X, y)``."""

@@ -1,0 +1,7 @@
+"""SurvSet's aids, as it comes."""
+
+from studies.datasets._survset import Frames, frames, original
+
+
+def load() -> Frames:
+    return frames(original("aids"))

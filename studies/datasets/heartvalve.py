@@ -1,0 +1,7 @@
+"""SurvSet's heartvalve. Three columns come from the visit that ends a record."""
+
+from studies.datasets._survset import Frames, at_baseline, frames, original
+
+
+def load() -> Frames:
+    return frames(at_baseline(original("heartvalve"), ["num_grad", "num_lvmi", "num_ef"]))

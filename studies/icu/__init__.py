@@ -1,0 +1,1 @@
+"""The ICU studies, one file each, with the records and the analysis that they share."""
