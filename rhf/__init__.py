@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from rhf.data.timeline import build_timeline, write_timeline
     from rhf.evaluation import evaluate
     from rhf.forest.estimator import RandomHazardForest
-    from rhf.forest.loading import load
     from rhf.forest.priority import VariablePriority, variable_priority
     from rhf.forest.tuned.estimator import TunedHazardForest
     from rhf.paths import HazardPaths, PathPrediction, hazard_paths
+    from rhf.storage.loading import load
 
 # Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
 _HOMES = {
@@ -31,7 +31,7 @@ _HOMES = {
     "evaluate": "rhf.evaluation",
     "example_cohort": "rhf.data.example",
     "hazard_paths": "rhf.paths",
-    "load": "rhf.forest.loading",
+    "load": "rhf.storage.loading",
     "read_records": "rhf.data.reading",
     "read_table": "rhf.data.reading",
     "variable_priority": "rhf.forest.priority",

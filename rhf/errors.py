@@ -1,8 +1,13 @@
 """The errors and warnings that the library raises about a user's input."""
 
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
 
+_kept: ContextVar[list[str] | None] = ContextVar("kept", default=None)
 _commands_running = 0
 
 
@@ -32,3 +37,25 @@ def on_command_line() -> Iterator[None]:
 def worded(python: str, command: str) -> str:
     """The words that fit where the user is: keywords in Python, flags on the command line."""
     return command if _commands_running else python
+
+
+def warn(message: str, where: str = "", category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's line. ``where`` may name a subject, so it is shown but never kept."""
+    kept = _kept.get()
+    if kept is not None and message not in kept:
+        kept.append(message)
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rhf":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(f"{message} {where}".strip(), category, stacklevel=level)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """The messages of ``warn`` from here on, and those that an enclosing call has kept."""
+    token = _kept.set(kept := list(_kept.get() or ()))
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)

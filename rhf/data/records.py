@@ -1,6 +1,5 @@
 """The checked start-stop table (section 4.1): records ``(start, stop]``, by subject and time."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +21,7 @@ from rhf.data.outcome import (
     read_times,
     subject_codes,
 )
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError, warn
 
 # A start this close (relative) to the subject's previous stop is that stop, written twice.
 JOIN_TOLERANCE = 1e-8
@@ -272,7 +271,7 @@ def _settle_lengths(
     ):
         if len(changed):
             message = f"{len(changed):,} record(s) of zero length {what}."
-            warnings.warn(f"{message} First: {locate(changed[0])}.", DataWarning, stacklevel=4)
+            warn(message, f"First: {locate(changed[0])}.")
     keep[closing], stop[closing] = keep_closing, start[closing]
     return keep
 
@@ -303,10 +302,8 @@ def _warn_of_copied_status(subject: np.ndarray, event: np.ndarray, counts: np.nd
     events = np.bincount(subject[event], minlength=len(counts))
     affected = events > 0
     if np.count_nonzero(events > 1) >= 3 and np.array_equal(events[affected], counts[affected]):
-        warnings.warn(
+        warn(
             "Every subject with an event has one on all of their records, and these count as "
             "recurrent events. If the column is the subject's final status, keep it on the "
-            "last record only.",
-            DataWarning,
-            stacklevel=4,
+            "last record only."
         )

@@ -9,18 +9,21 @@ from numba import njit
 from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forest.binning import Binner
-from rhf.forest.ensemble import Ensemble, Pairs
+from rhf.forest.ensemble import Grown, Pairs
 from rhf.paths import HazardPaths, HazardWorkings
 
 
 class ForestPaths(HazardPaths):
-    """``bins`` holds the covariates of ``records``, in the same order."""
+    """``bins`` holds the covariates of ``records``, in the same order.
+
+    ``recognise()`` gives each subject's place among the training subjects, or -1.
+    """
 
     def __init__(
         self,
         records: Records,
         binner: Binner,
-        ensemble: Ensemble,
+        ensemble: Grown,
         bins: np.ndarray,
         threads: int,
         recognise: Callable[[], np.ndarray],
@@ -30,12 +33,18 @@ class ForestPaths(HazardPaths):
         self._ensemble, self._bins, self._threads = ensemble, bins, threads
         self._recognise = recognise
         self.oob = oob and bool(self.recognised.any())
+        if self.oob:
+            self._ensemble = ensemble.for_subjects(self._found)
         self.workings = HazardWorkings(
             binner.features, bins, ensemble.trees, threads, self._state_hazard
         )
 
     @cached_property
     def recognised(self) -> np.ndarray:
+        return self._found >= 0
+
+    @cached_property
+    def _found(self) -> np.ndarray:
         return self._recognise()
 
     def _record_hazard(self, record: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -1,114 +1,69 @@
-"""What every fitted forest can do: the three predictions, scores and saving."""
+"""What both hazard forests can do: the three predictions, and their likelihood."""
 
 import copy
-import hashlib
-import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags
 
-from rhf.data.columns import Columns, as_columns, parquet_columns
+from rhf.data.columns import as_columns
 from rhf.data.grid import cell_of, checked_times
-from rhf.data.records import Records, as_records
+from rhf.data.records import Records
 from rhf.data.subjects import subject_weights
 from rhf.errors import DataError
 from rhf.forest import inputs
-from rhf.forest._runtime import slices, thread_count
+from rhf.forest._runtime import slices
 from rhf.forest.attached import ForestPaths
-from rhf.forest.binning import Binner, fit_binner
+from rhf.forest.binning import Binner
 from rhf.forest.curves import Curve, accumulate
-from rhf.forest.ensemble import Ensemble, Pairs
+from rhf.forest.ensemble import Grown, Pairs
+from rhf.forest.model import Fitted, Model, Training
 from rhf.forest.risk import Sample, oob_tree_counts, risk_by_size
-from rhf.forest.storage import Stored, write_model
 from rhf.paths import HazardPaths, PathPrediction, check_output_size, require_oob
+from rhf.storage.archive import Part, require
 
 
-class BaseForest(BaseEstimator):
+class BaseForest(Model):
     """Times, hazards and risks are all on the time scale of ``y``."""
 
-    n_jobs: int | None
-    categorical_features: Any
+    _core_type: ClassVar[type[Grown]]
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to start-stop records.
-
-        Parameters
-        ----------
-        X : pandas, polars or Arrow table, or array
-            One row of covariates per record, as known at the record's start. Missing values
-            are allowed. Text and categorical columns are split as categories.
-        y : table with the columns id, start, stop and event
-            Or right-censored data as scikit-survival's (event, time) array.
-        sample_weight : array, optional
-            One value per row, equal within a subject. It multiplies the subject's events and
-            exposure. Only the ratios matter.
-        """
-        table, records = inputs.training_table(X, y)
-        weight = subject_weights(sample_weight, records)
-        declared = inputs.column_places("categorical_features", self.categorical_features, table)
-        plan = self._plan(table, records, weight)
-        binner, bins = fit_binner(table, records.rows, declared, self._threads)
-        inputs.warn_of_stop_time(binner, bins, records)
-        ensemble, facts = self._grow(plan, binner, bins, records, weight)
-        facts |= {"n_events": int(records.event.sum()), "digest": _digest(bins, records)}
-        return self._become(binner, ensemble, facts, {})
-
-    def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> Any:
-        """Check the settings against the data, before any work is done."""
-        raise NotImplementedError
-
-    def _grow(
-        self, plan: Any, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
-    ) -> tuple[Ensemble, dict[str, Any]]:
+    def _grow_forest(
+        self, plan: Any, training: Training, binner: Binner, bins: np.ndarray
+    ) -> tuple[Grown, dict[str, Any]]:
         """Return the grown forest, and its ``oob_risk`` with any other facts to keep."""
         raise NotImplementedError
 
-    def fit_parquet(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        id: str = "id",
-        start: str = "start",
-        stop: str = "stop",
-        event: str = "event",
-        covariates: Sequence[str] | None = None,
-    ) -> Self:
-        """Fit to a Parquet file, reading one column at a time; by default all the others."""
-        table = parquet_columns(path)
-        outcome = table.select([id, start, stop, event])
-        if covariates is None:
-            covariates = [n for n in table.names or [] if n not in (id, start, stop, event)]
-        if leaked := {id, stop, event} & set(covariates):
-            raise DataError(f"The outcome column {min(leaked)!r} cannot be a covariate.")
-        records = as_records(Columns(None, outcome.n_rows, 4, outcome.get))
-        return self.fit(table.select(covariates), records)
+    def _grow(
+        self, plan: Any, training: Training, binner: Binner, bins: np.ndarray
+    ) -> tuple[Grown, dict[str, Any]]:
+        return self._grow_forest(plan, training, binner, bins)
 
-    def _become(
-        self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]
-    ) -> Self:
-        """Set all of the fitted state at once, so that a failed fit changes nothing."""
-        self._binner, self._ensemble, self._facts = binner, ensemble, facts
-        self.metadata_ = metadata
-        self.time_grid_ = ensemble.grid.copy()
-        self.oob_risk_ = float(facts["oob_risk"])
-        self.n_events_ = int(facts["n_events"])
-        self.n_subjects_ = ensemble.in_bag.shape[1]
-        self.n_features_in_ = len(binner.features)
-        self.categories_ = {f.name: list(f.levels) for f in binner.features if f.levels is not None}
-        self.__dict__.pop("feature_names_in_", None)
-        if binner.named:
-            self.feature_names_in_ = np.array(binner.names, dtype=object)
-        return self
+    def _restore_core(self, part: Part, binner: Binner) -> Grown:
+        core = self._core_type.restored(part, len(binner.features))
+        require(part["facts"].get("n_subjects") in (None, core.in_bag.shape[1]), "in_bag")
+        return core
+
+    def _become(self, fitted: Fitted, metadata: dict[str, Any]) -> Self:
+        self.time_grid_ = fitted.core.grid.copy()
+        self.n_trees_ = len(fitted.core.trees)
+        return super()._become(fitted, metadata)
+
+    @property
+    def _ensemble(self) -> Grown:
+        return self._fitted.core
+
+    @property
+    def _binner(self) -> Binner:
+        return self._fitted.binner
 
     def predict_hazard(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
         """The hazard map: the event rate in each row's state at each time, rows x times."""
-        ensemble, table = self._fitted, as_columns(X)
+        ensemble, table = self._ensemble, as_columns(X)
         asked = ensemble.grid if times is None else checked_times(times)
         check_output_size(table.n_rows, len(asked))
         cells, column = np.unique(cell_of(ensemble.grid, asked), return_inverse=True)
@@ -125,7 +80,7 @@ class BaseForest(BaseEstimator):
 
         ``values`` maps column names to values, or lists the values in training order.
         """
-        ensemble = self._fitted
+        ensemble = self._ensemble
         cell = cell_of(ensemble.grid, checked_times([time], "time"))
         pairs = Pairs(self._binner.encode_record(values), np.zeros(1, dtype=np.int64), cell)
         return float(ensemble.hazard(pairs, 1)[0])
@@ -183,7 +138,7 @@ class BaseForest(BaseEstimator):
         asked = checked_times(times)
         if y is None:
             check_output_size(as_columns(X).n_rows, len(asked))
-            total = accumulate(self._fitted.grid, self.predict_hazard(X), asked)
+            total = accumulate(self._ensemble.grid, self.predict_hazard(X), asked)
             index = X.index if isinstance(X, pd.DataFrame) else None
         else:
             path = self.predict_path(X, y, asked, carry_forward=True)
@@ -211,7 +166,7 @@ class BaseForest(BaseEstimator):
 
     def apply(self, X: Any) -> np.ndarray:
         """The leaf of each row in each tree, rows x trees."""
-        ensemble, table = self._fitted, as_columns(X)
+        ensemble, table = self._ensemble, as_columns(X)
         check_output_size(table.n_rows, len(ensemble.trees))
         rows = np.arange(table.n_rows)
         bins = self._binner.encode(table, rows, self._threads)
@@ -222,7 +177,7 @@ class BaseForest(BaseEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
         """The mean log likelihood per subject: minus the risk, so higher is better."""
-        sample = self._sample(X, y, sample_weight, oob=False)
+        _, sample = self._sample(X, y, sample_weight, oob=False)
         return -sample.risk(lambda pairs: self._ensemble.hazard(pairs, self._threads))
 
     def risk_by_size(
@@ -240,11 +195,11 @@ class BaseForest(BaseEstimator):
         ``X, y`` must be the training data. A winsorized forest keeps its fitted fraction.
         """
         if sizes is None:
-            largest = int(self._fitted.trees.n_splits.max())
+            largest = int(self._ensemble.trees.n_splits.max())
             sizes = np.unique(np.ceil(np.arange(1, 21) * largest / 20).astype(int)).tolist()
         sizes = [inputs.whole_number("A tree size", s, 0, self._largest_size) for s in sizes]
-        sample = self._sample(X, y, sample_weight, oob)
-        risk = risk_by_size(self._ensemble, sample, sizes, self._threads)
+        ensemble, sample = self._sample(X, y, sample_weight, oob)
+        risk = risk_by_size(ensemble, sample, sizes, self._threads)
         return pd.Series(risk, index=pd.Index(sizes, name="size"), name="risk")
 
     def truncate(self, size: int) -> Self:
@@ -253,99 +208,37 @@ class BaseForest(BaseEstimator):
         Its ``oob_risk_`` is NaN, since that takes the data: see ``risk_by_size``.
         """
         size = inputs.whole_number("size", size, 0, self._largest_size)
-        facts = {**self._facts, "oob_risk": np.nan}
-        ensemble = self._ensemble.truncate(size)
-        return copy.copy(self)._become(self._binner, ensemble, facts, dict(self.metadata_))
+        facts = {**self._fitted.facts, "oob_risk": np.nan}
+        smaller = replace(self._fitted, core=self._ensemble.truncate(size), facts=facts)
+        return copy.copy(self)._become(smaller, dict(self.metadata_))
 
     @property
     def _largest_size(self) -> int:
-        return self._fitted.trees.max_splits
-
-    def is_training_data(self, X: Any, y: Any) -> bool:
-        """Whether ``X, y`` are the training records, in any row order."""
-        bins, records = self._encode(X, y, need_event=True)
-        return bool(_digest(bins, records) == self._facts["digest"])
-
-    def save(self, path: str | os.PathLike[str], metadata: Mapping[str, Any] | None = None) -> None:
-        """Write a model file for ``rhf.load``. ``metadata`` is any JSON, kept as ``metadata_``."""
-        ensemble = self._fitted
-        notes = dict(self.metadata_ if metadata is None else metadata)
-        kind = next(c.__name__ for c in type(self).__mro__ if c.__module__.startswith("rhf."))
-        stored = Stored(kind, self.get_params(), self._binner, ensemble, self._facts, notes)
-        write_model(path, stored)
-
-    def _encode(
-        self, X: Any, y: Any, need_event: bool | None, oob: bool = False
-    ) -> tuple[np.ndarray, Records]:
-        """The records, and their bins in the same order."""
-        self._require_fit()
-        table, records = inputs.paired(X, y, oob or need_event)
-        bins = self._binner.encode(table, records.rows, self._threads)
-        if oob and _digest(bins, records) != self._facts["digest"]:
-            raise DataError(
-                "Out-of-bag results need exactly the data that the forest was fitted to, and "
-                "these records differ. For other data, leave oob off."
-            )
-        return bins, records
+        return self._ensemble.trees.max_splits
 
     def attach(self, X: Any, y: Any, *, oob: bool = False) -> HazardPaths:
         """This forest's hazard along the records ``X, y``: see ``rhf.paths.HazardModel``."""
-        bins, records = self._encode(X, y, need_event=None)
+        return self._attached(*self._encode(X, y, need_event=None), oob)
 
-        def recognise() -> np.ndarray:
-            return np.full(records.n_subjects, _digest(bins, records) == self._facts["digest"])
-
+    def _attached(self, bins: np.ndarray, records: Records, oob: bool) -> HazardPaths:
+        recognise = partial(self._recognise, bins, records)
         paths = ForestPaths(
             records, self._binner, self._ensemble, bins, self._threads, recognise, oob
         )
         paths.scaled = getattr(self, "calibration_factor_", None) != 1
-        return paths
+        return self._described(paths)
 
     def _paths(self, X: Any, y: Any, oob: bool) -> HazardPaths:
-        self._require_fit()
-        paths = self.attach(X, inputs.paired(X, y, need_event=oob)[1], oob=oob)
+        paths = self._attached(*self._encode(X, y, need_event=None if oob else False), oob)
         return require_oob(paths) if oob else paths
 
-    def _sample(self, X: Any, y: Any, sample_weight: ArrayLike | None, oob: bool) -> Sample:
-        bins, records = self._encode(X, y, need_event=True, oob=oob)
-        weight = subject_weights(sample_weight, records)
+    def _sample(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None, oob: bool
+    ) -> tuple[Grown, Sample]:
+        bins, records = self._encode(X, y, need_event=True)
+        ensemble, weight = self._ensemble, subject_weights(sample_weight, records)
         if oob:
-            weight = weight * (oob_tree_counts(self._ensemble) > 0)
-        return Sample(bins, records, self._ensemble.grid, weight, oob)
-
-    def _require_fit(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-
-    @property
-    def _fitted(self) -> Ensemble:
-        self._require_fit()
-        return self._ensemble
-
-    @property
-    def _threads(self) -> int:
-        if self.n_jobs is not None and inputs.whole_number("n_jobs", self.n_jobs, -1024, 1024) == 0:
-            raise DataError("n_jobs must not be 0. Use -1 for all cores.")
-        return thread_count(self.n_jobs)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_ensemble")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
-        return tags
-
-
-def _digest(bins: np.ndarray, records: Records) -> str:
-    """A fingerprint of the training data, from which no record can be recovered."""
-    digest = hashlib.sha256(bins.data)
-    for array, kind in (
-        (records.offsets, "<i8"),
-        (records.start + 0.0, "<f8"),  # adding zero turns -0.0 into 0.0
-        (records.stop, "<f8"),
-        (records.event, "u1"),
-    ):
-        digest.update(np.ascontiguousarray(array, dtype=kind).data)
-    return digest.hexdigest()
+            require_oob(self._attached(bins, records, oob))
+            ensemble = ensemble.for_subjects(self._recognise(bins, records))
+            weight = weight * (oob_tree_counts(ensemble) > 0)
+        return ensemble, Sample(bins, records, ensemble.grid, weight, oob)

@@ -1,6 +1,5 @@
 """Covariates as one byte each: up to 255 ordered bins or category levels, and one for missing."""
 
-import warnings
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -14,8 +13,9 @@ from numba import njit
 
 from rhf.data.columns import Columns, listed
 from rhf.data.covariates import MAX_LEVELS, as_levels, as_numbers, is_categorical, level_text
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError, warn
 from rhf.forest._runtime import run_all
+from rhf.storage.archive import Part, require
 
 MISSING = 255
 N_BINS = 256
@@ -54,7 +54,7 @@ class Feature:
             return MISSING
         if self.levels is not None:
             if level_text(value) not in self.levels:
-                warnings.warn(self._unseen([level_text(value)]), DataWarning, stacklevel=4)
+                warn(self._unseen([level_text(value)]))
             return self.levels.get(level_text(value), MISSING)
         try:
             number = float(value)
@@ -86,6 +86,23 @@ class Binner:
     def categorical(self) -> np.ndarray:
         return np.array([feature.levels is not None for feature in self.features])
 
+    def stored(self) -> dict[str, Any]:
+        features = [
+            {"name": f.name, "edges": f.edges.tolist(), "levels": f.levels} for f in self.features
+        ]
+        return {"named": self.named, "features": features}
+
+    @classmethod
+    def restored(cls, part: Part) -> "Binner":
+        features = []
+        for entry in part["features"]:
+            edges, levels = np.array(entry["edges"], dtype=np.float64), entry["levels"]
+            increasing = edges.ndim == 1 and np.all(np.diff(edges) > 0)
+            require(increasing and len(edges) < MISSING, "bin edges")
+            require(all(code in range(MISSING) for code in (levels or {}).values()), "levels")
+            features.append(Feature(str(entry["name"]), edges, levels))
+        return cls(tuple(features), bool(part["named"]))
+
     def encode(self, table: Columns, rows: np.ndarray, threads: int) -> np.ndarray:
         """The bins of the given rows, covariates x rows. Columns are matched by name."""
         if self.named and table.names is not None:
@@ -93,11 +110,9 @@ class Binner:
         else:
             self._check_width(table.n_columns)
             if self.named:
-                warnings.warn(
+                warn(
                     "X has no column names, so its columns are taken in the training order: "
-                    f"{listed(self.names)}.",
-                    DataWarning,
-                    stacklevel=4,
+                    f"{listed(self.names)}."
                 )
         bins = np.empty((len(self.features), len(rows)), dtype=np.uint8)
         notes = run_all(
@@ -163,7 +178,7 @@ def _column_threads(threads: int, n_rows: int) -> int:
 
 def _warn(notes: list[str | None]) -> None:
     for note in filter(None, notes):
-        warnings.warn(note, DataWarning, stacklevel=5)
+        warn(note)
 
 
 def _categorical_feature(column: pd.Series, name: str) -> tuple[Feature, str | None]:

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rhf.data.columns import Columns
-from rhf.data.records import Records
 from rhf.forest import inputs
 from rhf.forest.base import BaseForest
 from rhf.forest.binning import N_BINS, Binner
 from rhf.forest.ensemble import Ensemble
 from rhf.forest.fitting import Growth, Subsampling, default_min_events, grow_ensemble
 from rhf.forest.leaves import LEAF_HAZARDS, LeafRule
+from rhf.forest.model import Fitted, Training
 from rhf.forest.risk import Sample, calibrate, choose_fraction, oob_tree_counts
 from rhf.forest.training_set import training_set, with_pooled_time_map
 
@@ -65,7 +64,8 @@ class RandomHazardForest(BaseForest):
         The scale on which splits measure exposure (section 2.3). "pooled" is the pooled
         cumulative hazard: a covariate that merely drifts with time then earns no splits.
     max_samples : float or int
-        The share, rounded down, or the number of subjects drawn for each tree.
+        The share, rounded down, or the number of subjects (with ``groups``, of clusters) drawn
+        for each tree.
     bootstrap : bool
         Whether subjects are drawn with replacement.
     feature_weights : array or mapping, optional
@@ -88,6 +88,8 @@ class RandomHazardForest(BaseForest):
     n_subjects_, n_events_, n_features_in_, feature_names_in_, categories_, metadata_
         Facts of the training data, and what was saved beside the model.
     """
+
+    _core_type = Ensemble
 
     def __init__(
         self,
@@ -130,14 +132,16 @@ class RandomHazardForest(BaseForest):
         self.categorical_features = categorical_features
         self.verbose = verbose
 
-    def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> _Plan:
+    def _plan(self, training: Training) -> _Plan:
+        table, records, weight = training.table, training.records, training.weight
         inputs.one_of("time_map", self.time_map, ("linear", "pooled"))
         inputs.one_of("calibrate", self.calibrate, (False, True))
         n_trees = inputs.whole_number("n_estimators", self.n_estimators, 1, inputs.MAX_TREES)
         n_cuts = N_BINS if self.n_cuts is None else self.n_cuts
         feature_weight = inputs.feature_weights(self.feature_weights, table)
         n_features = inputs.feature_count(self.max_features, table.n_columns)
-        n_subjects = int(np.count_nonzero(weight))
+        groups = training.groups
+        n_units = int(np.count_nonzero(weight if groups is None else np.bincount(groups, weight)))
         return _Plan(
             inputs.time_grid(self.time_grid, records, weight),
             Growth(
@@ -149,8 +153,9 @@ class RandomHazardForest(BaseForest):
             ),
             Subsampling(
                 weight,
-                inputs.count_or_share("max_samples", self.max_samples, n_subjects, math.floor),
+                inputs.count_or_share("max_samples", self.max_samples, n_units, math.floor),
                 inputs.one_of("bootstrap", self.bootstrap, (False, True)),
+                groups,
             ),
             LeafRule(
                 inputs.one_of("leaf_hazard", self.leaf_hazard, LEAF_HAZARDS),
@@ -165,9 +170,10 @@ class RandomHazardForest(BaseForest):
             return inputs.whole_number("min_leaf_events", self.min_leaf_events, 1, 2**31)
         return default_min_events(n_events) if self.leaf_hazard == "shrunk" else 1
 
-    def _grow(
-        self, plan: _Plan, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
+    def _grow_forest(
+        self, plan: _Plan, training: Training, binner: Binner, bins: np.ndarray
     ) -> tuple[Ensemble, dict[str, Any]]:
+        records, weight = training.records, training.weight
         threads = self._threads
         data = training_set(bins, binner.categorical, records, weight, plan.grid)
         if self.time_map == "pooled":
@@ -185,12 +191,10 @@ class RandomHazardForest(BaseForest):
             return forest, {"oob_risk": calibrate(forest, sample, threads)}
         return forest, {"oob_risk": sample.risk(lambda pairs: forest.hazard(pairs, threads))}
 
-    def _become(
-        self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]
-    ) -> Self:
-        self.winsor_fraction_ = ensemble.rule.fraction
-        self.calibration_factor_ = float(ensemble.scale[-1])
-        return super()._become(binner, ensemble, facts, metadata)
+    def _become(self, fitted: Fitted, metadata: dict[str, Any]) -> Self:
+        self.winsor_fraction_ = fitted.core.rule.fraction
+        self.calibration_factor_ = float(fitted.core.scale[-1])
+        return super()._become(fitted, metadata)
 
     def truncate(self, size: int) -> Self:
         """A copy with only each tree's first ``size`` splits: the forest of ``max_splits=size``.
@@ -202,6 +206,6 @@ class RandomHazardForest(BaseForest):
 
     @property
     def _largest_size(self) -> int:
-        grown = self._fitted.trees.max_splits
+        grown = self._ensemble.trees.max_splits
         # With fewer events than splits, every larger size is the same forest.
         return inputs.MAX_SPLITS if grown >= self.n_events_ - 1 else grown

@@ -29,16 +29,20 @@ class Growth:
 
 @dataclass(frozen=True)
 class Subsampling:
-    """Each tree draws ``size`` of the subjects that have a positive weight."""
+    """Each tree draws ``size`` of the subjects, or of their ``groups``, that have a weight."""
 
     weight: np.ndarray
     size: int
     replace: bool
+    groups: np.ndarray | None = None
 
     def draw(self, state: np.ndarray, data: TrainingSet) -> np.ndarray:
         """How often each subject is drawn. A subsample without an event is drawn again."""
+        weight = self.weight if self.groups is None else np.bincount(self.groups, self.weight)
         while True:
-            drawn = draw_subjects(state, self.weight, self.size, self.replace)
+            drawn = draw_subjects(state, weight, self.size, self.replace)
+            if self.groups is not None:
+                drawn = drawn[self.groups] * (self.weight > 0)
             if drawn[data.event_subject].any():
                 return drawn
 

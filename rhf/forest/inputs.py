@@ -1,7 +1,6 @@
 """Checks of what an estimator is given: its settings, and X, y and weights together."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -14,7 +13,7 @@ from rhf.data.covariates import MAX_COLUMNS
 from rhf.data.grid import MAX_CELLS, checked_grid, event_grid
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import checked_weights
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError, warn, worded
 from rhf.forest.binning import Binner
 from rhf.paths import check_same_rows
 
@@ -77,26 +76,24 @@ def tree_seeds(random_state: Any, n_trees: int) -> np.ndarray:
     return np.random.SeedSequence(random_state).generate_state(n_trees, np.uint64)
 
 
-def paired(X: Any, y: Any, need_event: bool | None) -> tuple[Columns, Records]:
-    """X and y as one table, matched row by row."""
-    records = as_records(y, need_event=need_event)
+def matched(X: Any, y: Any, records: Records) -> Columns:
+    """X, checked to match y, and so its ``records``, row by row."""
     table = as_columns(X)
     check_same_rows(table.n_rows, records)
     if isinstance(X, pd.DataFrame) and isinstance(y, pd.DataFrame) and not X.index.equals(y.index):
         comparable = X.index.dtype == y.index.dtype and X.index.is_unique
         if comparable and X.index.isin(y.index).all():
-            warnings.warn(
+            warn(
                 "X and y have the same index labels in different orders. Rows are matched by "
-                "position; pass X.loc[y.index] to match them by label.",
-                DataWarning,
-                stacklevel=4,
+                "position; pass X.loc[y.index] to match them by label."
             )
-    return table, records
+    return table
 
 
-def training_table(X: Any, y: Any) -> tuple[Columns, Records]:
-    """``paired``, with the checks that only fitting needs."""
-    table, records = paired(X, y, need_event=True)
+def training_table(X: Any, y: Any, causes: Any) -> tuple[Columns, Records]:
+    """X and y, with the checks that only fitting needs."""
+    records = as_records(y, causes=causes)
+    table = matched(X, y, records)
     if not 1 <= table.n_columns <= MAX_COLUMNS:
         raise DataError(
             f"X has {table.n_columns:,} covariates; a forest needs from 1 to {MAX_COLUMNS:,}."
@@ -106,7 +103,7 @@ def training_table(X: Any, y: Any) -> tuple[Columns, Records]:
     if not records.event.any():
         raise DataError(
             f"None of the {records.n_subjects:,} subjects has an event, so no hazard can be "
-            "estimated. Check the event column, and --event-value if it is used."
+            f"estimated. Check the event column{worded('', ', and --event-value if it is used')}."
         )
     outcome = [] if isinstance(y, Records) else as_columns(y, "y").names or []
     for name in set(outcome) & set(table.names or []):
@@ -129,12 +126,28 @@ def warn_of_stop_time(binner: Binner, bins: np.ndarray, records: Records) -> Non
         if len(feature.edges) >= 10 and np.all(
             np.searchsorted(feature.edges, stop) == column[some]
         ):
-            warnings.warn(
+            warn(
                 f"Column {feature.name!r} seems to be the stop time, which is not known when a "
-                "record starts and gives the outcome away. Leave it out.",
-                DataWarning,
-                stacklevel=3,
+                "record starts and gives the outcome away. Leave it out."
             )
+
+
+def per_event(weight: np.ndarray, records: Records) -> np.ndarray:
+    """Subjects' weights, scaled so that those of the events that count average one."""
+    of_events = weight[records.subject[records.event]]
+    if not of_events.any():
+        raise DataError(
+            f"Every subject with an event has a {worded('sample_weight', 'weight')} of zero."
+        )
+    return weight / of_events[of_events > 0].mean()
+
+
+def check_clusters(groups: np.ndarray | None, weight: np.ndarray) -> None:
+    if groups is not None and np.ptp(groups[weight > 0]) == 0:
+        raise DataError(
+            "All subjects are in one group, so no tree could leave a group out. Fit without "
+            f"{worded('groups', '--group')}."
+        )
 
 
 def feature_weights(weights: Any, table: Columns) -> np.ndarray:
@@ -165,8 +178,6 @@ def column_places(name: str, columns: Any, table: Columns) -> list[int]:
 def time_grid(setting: Any, records: Records, weight: np.ndarray) -> np.ndarray:
     """The grid from None (the default), a largest number of cells, or the cells' right ends."""
     event_times = records.stop[records.event][weight[records.subject[records.event]] > 0]
-    if not len(event_times):
-        raise DataError("Every subject with an event has a sample_weight of zero.")
     if setting is not None and np.ndim(setting) > 0:
         return checked_grid(setting)
     cells = DEFAULT_MAX_CELLS if setting is None else setting

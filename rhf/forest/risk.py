@@ -10,7 +10,7 @@ from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forest import averaging
 from rhf.forest._runtime import run_all, slices
-from rhf.forest.ensemble import Ensemble, Pairs
+from rhf.forest.ensemble import Ensemble, Grown, Pairs
 from rhf.paths import cut_spans
 
 WINSOR_FRACTIONS = np.array([0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5])
@@ -64,7 +64,7 @@ class Sample:
             return -np.sum(np.log(hazard) * self.events[1], axis=-1)
 
 
-def oob_tree_counts(ensemble: Ensemble) -> np.ndarray:
+def oob_tree_counts(ensemble: Grown) -> np.ndarray:
     """For each training subject, the number of trees that never saw it."""
     return len(ensemble.trees) - np.bitwise_count(ensemble.in_bag).sum(axis=0, dtype=np.int64)
 
@@ -103,16 +103,18 @@ def leaf_exposure(ensemble: Ensemble, sample: Sample, threads: int) -> np.ndarra
     return np.ascontiguousarray(totals[:, :-1])
 
 
-def risk_by_size(
-    ensemble: Ensemble, sample: Sample, sizes: Sequence[int], threads: int
-) -> np.ndarray:
+def risk_by_size(ensemble: Grown, sample: Sample, sizes: Sequence[int], threads: int) -> np.ndarray:
     """The risk of the forest cut back to each size.
 
     A mean over trees is linear in the leaf hazards, so the follow-up is routed once, and only
     the events are routed again for each size. A winsorized mean has no such short cut.
     """
     expected = None
-    if ensemble.rule.kind in ("shrunk", "raw") and sample.weight.any():
+    if (
+        isinstance(ensemble, Ensemble)
+        and ensemble.rule.kind != "winsorized"
+        and sample.weight.any()
+    ):
         exposure = leaf_exposure(ensemble, sample, threads)
         expected = ensemble.scale * ensemble.expected_by_size(exposure, threads)
 

@@ -92,8 +92,8 @@ def test_foreign_files(tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
-    rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"format_version": 2}))
-    with pytest.raises(rhf.ModelFileError, match=r"format version 2.*Upgrade"):
+    rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"format_version": 3}))
+    with pytest.raises(rhf.ModelFileError, match=r"format version 3.*Upgrade"):
         rhf.load(saved)
 
 

@@ -5,17 +5,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from rhf.data.columns import Columns
-from rhf.data.records import Records
-from rhf.errors import DataError
+from rhf.errors import DataError, worded
 from rhf.forest import inputs
 from rhf.forest.base import BaseForest
 from rhf.forest.binning import Binner
-from rhf.forest.ensemble import Ensemble
+from rhf.forest.model import Fitted, Training
 from rhf.forest.risk import Sample
 from rhf.forest.tuned.bags import N_BAGS, N_FOLDS
 from rhf.forest.tuned.candidates import FAMILIES, settings
 from rhf.forest.tuned.fitting import fit_mixture
+from rhf.forest.tuned.mixture import Mixture
 
 
 class _Plan(NamedTuple):
@@ -49,6 +48,8 @@ class TunedHazardForest(BaseForest):
         As in ``RandomHazardForest``.
     """
 
+    _core_type = Mixture
+
     def __init__(
         self,
         n_estimators: int = 500,
@@ -66,13 +67,16 @@ class TunedHazardForest(BaseForest):
         self.categorical_features = categorical_features
         self.verbose = verbose
 
-    def _plan(self, table: Columns, records: Records, weight: np.ndarray) -> _Plan:
+    def _plan(self, training: Training) -> _Plan:
+        records, weight, groups = training.records, training.weight, training.groups
         n_trees = inputs.whole_number("n_estimators", self.n_estimators, 1, inputs.MAX_TREES)
-        n_cases = np.count_nonzero(weight[np.unique(records.subject[records.event])])
+        cases = records.subject[records.event & (weight > 0)[records.subject]]
+        n_cases = len(np.unique(cases if groups is None else groups[cases]))
         if n_cases < N_FOLDS:
             raise DataError(
-                f"Only {n_cases} subject(s) have an event, and tuning needs at least {N_FOLDS}. "
-                "Use RandomHazardForest."
+                f"Only {n_cases} {'subject' if groups is None else 'group'}(s) have an event, and "
+                f"tuning needs at least {N_FOLDS}. "
+                + worded("Use RandomHazardForest.", "Fit without --tuned.")
             )
         return _Plan(
             inputs.time_grid(self.time_grid, records, weight),
@@ -80,11 +84,14 @@ class TunedHazardForest(BaseForest):
             int(inputs.tree_seeds(self.random_state, 1)[0]),
         )
 
-    def _grow(
-        self, plan: _Plan, binner: Binner, bins: np.ndarray, records: Records, weight: np.ndarray
-    ) -> tuple[Ensemble, dict[str, Any]]:
+    def _grow_forest(
+        self, plan: _Plan, training: Training, binner: Binner, bins: np.ndarray
+    ) -> tuple[Mixture, dict[str, Any]]:
+        records, weight = training.records, training.weight
         threads, label = self._threads, "Growing and tuning" if self.verbose else None
-        mixture, share = fit_mixture(binner, bins, records, weight, *plan, threads, label)
+        mixture, share = fit_mixture(
+            binner, bins, records, weight, *plan, threads, label, training.groups
+        )
         sample = Sample(bins, records, plan.grid, weight, oob=True)
         candidates = zip(settings(len(bins)), share.ravel().tolist(), strict=True)
         return mixture, {
@@ -92,13 +99,11 @@ class TunedHazardForest(BaseForest):
             "candidates": [{**setting, "share": part} for setting, part in candidates if part],
         }
 
-    def _become(
-        self, binner: Binner, ensemble: Ensemble, facts: dict[str, Any], metadata: dict[str, Any]
-    ) -> Self:
-        table = pd.DataFrame(facts["candidates"])
+    def _become(self, fitted: Fitted, metadata: dict[str, Any]) -> Self:
+        table = pd.DataFrame(fitted.facts["candidates"])
         self.candidates_ = table.sort_values("share", ascending=False, ignore_index=True)
         self.best_params_ = {
             name: np.asarray(table.groupby(name)["share"].sum().idxmax()).item()
             for name in table.columns.drop("share")
         }
-        return super()._become(binner, ensemble, facts, metadata)
+        return super()._become(fitted, metadata)

@@ -9,7 +9,6 @@ from rhf.data.records import Records
 from rhf.forest._runtime import run_all
 from rhf.forest.binning import Binner
 from rhf.forest.fitting import by_subject
-from rhf.forest.leaves import LeafRule
 from rhf.forest.training_set import training_set
 from rhf.forest.trees import Trees
 from rhf.forest.tuned.bags import N_BAGS, Bag, Shared, balanced_bags, fit_bag
@@ -36,8 +35,9 @@ def fit_mixture(
     seed: int,
     threads: int,
     label: str | None,
+    groups: np.ndarray | None = None,
 ) -> tuple[Mixture, np.ndarray]:
-    """The mixture, and each candidate's share of its expected events."""
+    """The mixture, and each candidate's share of its expected events. ``groups`` is by subject."""
     basis = basis_of(binner, bins)
     bins, records, stratum = _cut_at_strata(bins, records, grid)
     plain = training_set(bins, binner.categorical, records, weight, grid)
@@ -50,7 +50,10 @@ def fit_mixture(
     )
     rng = np.random.default_rng([seed, 0])
     has_event = np.bincount(plain.event_subject, minlength=len(weight)) > 0
-    in_bag = balanced_bags(has_event, weight > 0, rng)
+    unit = np.arange(len(weight)) if groups is None else groups
+    usable = np.bincount(unit, weight) > 0
+    has_event = np.bincount(unit, has_event if groups is None else has_event * weight) > 0
+    in_bag = np.take(balanced_bags(has_event, usable, rng), unit, axis=1) & (weight > 0)
     judged = MAX_JUDGED_EVENTS / np.count_nonzero(plain.event_weight)
     judges = (weight > 0) & (rng.random(len(weight)) < judged)
     shared = Shared(records, plain, stratified, basis, judges, trees_per_bag)
@@ -103,6 +106,7 @@ def _cut_at_strata(
         start=start,
         stop=stop,
         event=records.event[source] & (stop == records.stop[source]),
+        cause=records.cause[source] * (stop == records.stop[source]),
         rows=records.rows[source],
         offsets=np.searchsorted(source, records.offsets),
     )
@@ -135,7 +139,5 @@ def _assemble(bags: list[Bag], in_bag: np.ndarray, weights: np.ndarray) -> Mixtu
         np.concatenate([forest.events for forest in forests]),
         np.concatenate([forest.exposure for forest in forests]),
         by_subject(np.packbits(in_bag, axis=1)[bag], in_bag.shape[1]),
-        LeafRule(Mixture.KIND, 1.0, 0.0),
-        forests[0].scale,
         blend,
     )

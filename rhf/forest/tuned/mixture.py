@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
 from rhf.forest import averaging
-from rhf.forest.ensemble import Block, Ensemble, Pairs
+from rhf.forest.binning import N_BINS
+from rhf.forest.ensemble import Block, Grown, Pairs
 from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
+from rhf.forest.trees import Trees
 from rhf.forest.tuned.nested import add_weighted_hazards
 from rhf.forest.tuned.start import hazard_ratios
+from rhf.storage.archive import Part, require
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +36,35 @@ class Blend:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture(Ensemble):
+class Mixture(Grown):
     """Trees with one start are neighbours, and every family is as large in each subsample."""
 
-    KIND: ClassVar[str] = "nested"
-
     blend: Blend
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {f"blend_{name}": own for name, own in vars(self.blend).items()}
+
+    @staticmethod
+    def _own_fields(part: Part, trees: Trees, n_features: int) -> tuple[Any, ...]:
+        weights = part.array("blend_weights", np.float64, None, None, None, None)
+        n_families, n_bandwidths, n_pulls, n_sizes = weights.shape
+        features = part.array("blend_features", np.int64, None)
+        blend = Blend(
+            family=part.array("blend_family", np.int64, len(trees)),
+            start=part.array("blend_start", np.int64, len(trees)),
+            starts=part.array("blend_starts", np.float64, None, len(features), N_BINS),
+            features=features,
+            bandwidths=part.array("blend_bandwidths", np.float64, n_bandwidths),
+            pulls=part.array("blend_pulls", np.float64, n_pulls, 2),
+            sizes=part.array("blend_sizes", np.int64, n_sizes),
+            weights=weights,
+        )
+        require(np.all((blend.family >= 0) & (blend.family < n_families)), "families")
+        require(np.all((blend.start >= -1) & (blend.start < len(blend.starts))), "starts")
+        require(np.all((features >= 0) & (features < n_features)), "starts")
+        least = min(a.min() for a in (weights, blend.bandwidths, blend.pulls, blend.sizes))
+        require(least >= 0, "blend")
+        return (blend,)
 
     @cached_property
     def table(self) -> np.ndarray:
