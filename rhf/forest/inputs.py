@@ -14,7 +14,6 @@ from rhf.data.grid import MAX_CELLS, checked_grid, event_grid
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import checked_weights
 from rhf.errors import DataError, warn, worded
-from rhf.forest.binning import Binner
 from rhf.paths import check_same_rows
 
 MAX_TREES = 100_000
@@ -114,22 +113,6 @@ def training_table(X: Any, y: Any, causes: Any) -> tuple[Columns, Records]:
                 "outcome. Drop it: X = table.drop(columns=y.columns)."
             )
     return table, records
-
-
-def warn_of_stop_time(binner: Binner, bins: np.ndarray, records: Records) -> None:
-    """Point out a covariate that is the stop time under another name."""
-    some = slice(None, None, max(1, len(records) // 1000))
-    start, stop = records.start[some], records.stop[some]
-    if np.allclose(stop - start, stop[0] - start[0]):  # on a fixed step it is known at the start
-        return
-    for feature, column in zip(binner.features, bins, strict=True):
-        if len(feature.edges) >= 10 and np.all(
-            np.searchsorted(feature.edges, stop) == column[some]
-        ):
-            warn(
-                f"Column {feature.name!r} seems to be the stop time, which is not known when a "
-                "record starts and gives the outcome away. Leave it out."
-            )
 
 
 def per_event(weight: np.ndarray, records: Records) -> np.ndarray:

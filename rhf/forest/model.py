@@ -12,10 +12,11 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from rhf.data import lookahead
 from rhf.data.columns import Columns, parquet_columns
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import subject_groups, subject_weights
-from rhf.errors import DataError, kept_warnings
+from rhf.errors import DataError, kept_warnings, warn
 from rhf.forest import inputs
 from rhf.forest._runtime import thread_count
 from rhf.forest.binning import Binner, fit_binner
@@ -95,7 +96,8 @@ class Model(BaseEstimator):
             declared = inputs.column_places("categorical_features", named, table)
             plan = self._plan(training)
             binner, bins = fit_binner(table, records.rows, declared, self._threads)
-            inputs.warn_of_stop_time(binner, bins, records)
+            for message in lookahead.check(table, records):
+                warn(message)
             core, facts = self._grow(plan, training, binner, bins)
         given = {"sample_weight": np.ptp(weight) > 0, "groups": groups is not None}
         facts |= {

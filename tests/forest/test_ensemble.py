@@ -37,7 +37,8 @@ def test_weights_multiply_events_and_exposure():
     X, y = messy_cohort(n=40, seed=3)
     by_subject = np.random.default_rng(0).uniform(0.2, 3, 40)
     forest = RandomHazardForest(9, max_splits=8).fit(X, y, sample_weight=7 * by_subject[y.id])
-    hazard = twin.hazard_map(forest, X, y, weight=(by_subject / by_subject.mean())[y.id])
+    weight = by_subject[y.id]
+    hazard = twin.hazard_map(forest, X, y, weight=weight / weight[y.event == 1].mean())
     np.testing.assert_allclose(forest.predict_hazard(X), hazard, rtol=1e-10)
 
 

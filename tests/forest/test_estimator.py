@@ -213,8 +213,8 @@ def test_weights_belong_to_subjects_and_oob_to_the_training_data(forest):
     with pytest.raises(DataError, match="changes within the subject"):
         RandomHazardForest(2).fit(X, Y, sample_weight=np.arange(len(Y)))
     assert forest.is_training_data(X[::-1], Y[::-1])
-    with pytest.raises(DataError, match="exactly the data"):
-        forest.predict_path(X[1:], Y[1:], oob=True)
+    with pytest.raises(DataError, match="none of these subjects"):
+        forest.predict_path(*messy_cohort(n=30, seed=77), oob=True)
 
 
 def test_one_event_is_enough_to_fit():
