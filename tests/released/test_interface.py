@@ -14,6 +14,8 @@ import rhf
 from tests.released.interface import RECORD, ROOT, breaks, describe, parameters
 
 RELEASED = json.loads(RECORD.read_text("utf-8"))
+# Breaks that correct a wrong result. Each is in docs/upgrading.md.
+CORRECTED = {"rhf.VariablePriority": {"ranking() no longer has scale='welch'"}}
 # The files of the first release's guide to extending the benchmark. Never update them.
 PLUGINS = Path(__file__).with_name("plugins")
 FITTED = "time_grid_ oob_risk_ n_subjects_ n_events_ n_features_in_ feature_names_in_ categories_"
@@ -31,7 +33,7 @@ def current():
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_name_works_as_it_did(name, current):
-    assert list(breaks(RELEASED[name], current[name])) == []
+    assert set(breaks(RELEASED[name], current[name])) - CORRECTED.get(name, set()) == set()
 
 
 @pytest.mark.parametrize(
