@@ -1,12 +1,13 @@
 """``rhf evaluate``: the scores of a saved forest, out of bag or on new data."""
 
-import textwrap
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rhf.cli._options import (
     INPUT,
+    combine,
     event_options,
     file_options,
     quiet_option,
@@ -15,11 +16,28 @@ from rhf.cli._options import (
     time_options,
 )
 from rhf.cli._output import check_output, table_format, write_table
+from rhf.cli._progress import status
+from rhf.errors import DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from rhf.evaluation import Evaluation
+    from rhf.data.reading.dataset import Dataset
+    from rhf.evaluation import Evaluation, ForecastScores
+
+sample_options = combine(
+    click.option(
+        "--weight",
+        metavar="COLUMN",
+        help="Each subject's weight in the scores.  [default: the column used in fitting]",
+    ),
+    click.option(
+        "--group",
+        metavar="COLUMN",
+        help="Clusters, such as families, that the intervals keep together.  "
+        "[default: the column used in fitting]",
+    ),
+)
 
 
 @click.command("evaluate", short_help="Score a saved forest, out of bag or on new data.")
@@ -32,17 +50,21 @@ if TYPE_CHECKING:
     help="Also write the scores and their curves as a table; '-' prints only that, as CSV.",
 )
 @score_options
+@sample_options
 @time_options
 @event_options
 @file_options
 @threads_option
 @quiet_option
 def command(model: str, data: str, output: str | None, **options: Any) -> None:
-    """Score the forest in MODEL on DATA: risk, AUC, Brier score and calibration.
+    """Score the model in MODEL on DATA: AUC, Brier score and calibration.
 
-    If DATA is the training data, each subject is scored by the trees that never saw it (out of
-    bag). Any other data is scored by all trees, and must not share subjects with the training
-    data. The output says which it was.
+    Subjects that the model was fitted to are recognised, and each is scored by the trees that never
+    saw it (out of bag). New subjects are scored by all trees. The first line says how many there
+    were of each.
+
+    A forecaster (fitted with --horizon) is scored for each cause, by default at its own horizon.
+    Its table also holds the risk groups and the net benefit at each threshold.
 
     \b
     Examples:
@@ -53,29 +75,67 @@ def command(model: str, data: str, output: str | None, **options: Any) -> None:
     check_output(output, [model, data])
     table_format(output)
 
-    from rhf.cli._model import load_with_data, score
+    from rhf.cli._model import load_with_data
+    from rhf.evaluation import ForecastScores
 
     result = score(*load_with_data(model, data, options, need_event=True), options)
     if output is not None:
-        write_table(_table(result), output)
+        table = _forecast_table(result) if isinstance(result, ForecastScores) else _table(result)
+        mixed = result.n_training < result.n_subjects
+        used = ("mixed" if mixed else "out_of_bag") if result.oob else "all_trees"
+        write_table(table.assign(predictions=used), output)
     if output is None or not (output == "-" or options["quiet"]):
-        click.echo(_text(result))
+        click.echo(result)
 
 
-def _text(result: "Evaluation") -> str:
-    from rhf.report.wording import SCORES, interval, number, predictions_used
+def score(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
+    """`rhf.evaluate` with a command's `score_options`, and the data's weights and clusters."""
+    from rhf.evaluation import evaluate
 
-    lines = [
-        *textwrap.wrap(predictions_used(result.oob), 100),
-        f"{result.n_subjects:,} subjects, {result.n_events:,} events; "
-        f"landmark horizon {result.landmark.horizon:g}.",
-        "",
-        f"{'score':<23}{'value':>9}  {f'{result.confidence:.0%} interval':<21}meaning",
-    ]
-    for name, (value, lower, upper) in result.summary().iterrows():
-        lines.append(f"{name:<23}{number(value):>9}  {interval(lower, upper):<21}{SCORES[name]}")
-    notes = [line for note in result.notes for line in textwrap.wrap(f"Note: {note}", 100)]
-    return "\n".join([*lines, "", *notes]).rstrip()
+    with status("Scoring", options["quiet"]):
+        result = evaluate(
+            model,
+            data.X,
+            data.records,
+            data.weights,
+            data.groups,
+            times=options["times"],
+            landmarks=options["landmarks"],
+            horizon=options["horizon"],
+            n_bootstrap=options["resamples"],
+            random_state=options["seed"],
+        )
+    fitted = getattr(model, "n_subjects_", None), getattr(model, "n_events_", None)
+    if (result.n_subjects, result.n_events) == fitted and result.n_training < result.n_subjects:
+        warnings.warn(
+            "The data has as many subjects and events as the training data, but "
+            f"{result.n_subjects - result.n_training:,} subjects have other values, and are scored "
+            "as new. If it is an edited copy, the scores are too good.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _forecast_table(result: "ForecastScores") -> "pd.DataFrame":
+    """One row per cause, score and landmark. Overall scores have no time."""
+    import pandas as pd
+
+    overall, wide = result.summary().reset_index(), result.by_landmark
+    parts = [overall]
+    for name in overall["score"].unique():
+        limits = {name: "value", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+        parts.append(wide[["cause", "now", *limits]].rename(columns=limits).assign(score=name))
+    for table, key, names in (
+        (result.by_group, "group", {"predicted": "group_predicted", "observed": "group_observed"}),
+        (result.net_benefit, "threshold", {"treat_all": "treat_all", "net_benefit": "net_benefit"}),
+    ):
+        for (column, name), limits in zip(names.items(), ([], ["lower", "upper"]), strict=True):
+            part = table[["cause", "now", key, *limits]]
+            parts.append(part.assign(score=name, value=table[column]))
+    table = pd.concat(parts, ignore_index=True).rename(columns={"now": "time"})
+    columns = ["cause", "score", "time", "group", "threshold", "value", "lower", "upper"]
+    return table[columns].astype({"group": "Int64"}).assign(horizon=result.horizon)
 
 
 def _table(result: "Evaluation") -> "pd.DataFrame":
@@ -95,7 +155,4 @@ def _table(result: "Evaluation") -> "pd.DataFrame":
     rows += [(name, *point) for name, curve in curves.items() for point in curve.to_numpy(float)]
     table = pd.DataFrame(rows, columns=["score", "time", "value", "lower", "upper"])
     at_landmarks = table["score"].isin(["auc_landmark", "brier_landmark", "brier_null"])
-    return table.assign(
-        horizon=at_landmarks.map({True: result.landmark.horizon}),
-        predictions="out_of_bag" if result.oob else "all_trees",
-    )
+    return table.assign(horizon=at_landmarks.map({True: result.landmark.horizon}))

@@ -1,10 +1,12 @@
-"""Scores of any hazard model, out of bag or on held-out subjects.
+"""Scores of any forecaster or hazard model, out of bag or on held-out subjects.
 
-`evaluate` gives them all from a model and data. The single scores take a `HazardPaths`.
+`evaluate` gives them all from a model and data. `score_forecasts` takes a table of anyone's
+forecasts, and the single scores of a hazard take a `HazardPaths`.
 """
 
 from rhf.evaluation._calibration import Calibration, calibration
 from rhf.evaluation._evaluate import Evaluation, evaluate
+from rhf.evaluation._forecast_scores import ForecastScores, score_forecasts
 from rhf.evaluation._grid_auc import cumulative_auc, grid_incident_auc
 from rhf.evaluation._incident_auc import incident_auc
 from rhf.evaluation._landmark import LandmarkScores, landmark_scores
@@ -17,6 +19,7 @@ __all__ = [
     "Calibration",
     "Estimate",
     "Evaluation",
+    "ForecastScores",
     "LandmarkScores",
     "calibration",
     "censoring_survival",
@@ -27,5 +30,6 @@ __all__ = [
     "incident_auc",
     "landmark_scores",
     "rank_auc",
+    "score_forecasts",
     "subject_risk",
 ]

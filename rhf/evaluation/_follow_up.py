@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from rhf.data.grid import event_grid
 from rhf.data.records import Records
-from rhf.errors import DataError
+from rhf.errors import DataError, worded
+from rhf.evaluation._sample import Sample
 from rhf.paths import HazardPaths, Pieces
 
 MAX_TIMES = 2_000
@@ -33,20 +34,38 @@ def checked(hazard: np.ndarray, record: np.ndarray, records: Records) -> np.ndar
     """`hazard`, unless a value of it would turn every score into nonsense."""
     bad = np.flatnonzero(~(np.isfinite(hazard) & (hazard >= 0)))
     if len(bad):
-        subject = records.ids[records.subject[record[bad[0]]]]
+        subject = records.subject[record[bad[0]]]
+        why = why_no_prediction(records, subject) if np.isnan(hazard[bad[0]]) else ""
         raise DataError(
-            f"The model gives subject {subject} a hazard of {hazard[bad[0]]}. "
-            "Only finite hazards of zero or more can be scored. Out of bag, nan means that every "
-            "tree saw the subject: grow more trees, or lower max_samples."
+            f"The model gives subject {records.ids[subject]} a hazard of {hazard[bad[0]]}. "
+            f"Only finite hazards of zero or more can be scored. {why}".rstrip()
         )
     return hazard
 
 
-def event_records(records: Records) -> np.ndarray:
-    """The records that end in an event."""
+def why_no_prediction(records: Records, subject: int) -> str:
+    """What it means, and what helps, if a subject has no out-of-bag prediction."""
+    why = "Out of bag, nan means that every tree saw the subject"
+    if np.array_equal(np.unique(records.subject[records.event]), [subject]):
+        return (
+            f"{why}. Each tree needs an event, and only this subject has one: scores need more "
+            "events, or new subjects."
+        )
+    option = worded("lower max_samples", "give each tree fewer subjects")
+    return (
+        f"{why}: grow more trees, or {option}. If all events lie in its cluster, only new "
+        "subjects can be scored."
+    )
+
+
+def event_records(records: Records, counted: np.ndarray | None = None) -> np.ndarray:
+    """The records that end in an event, of all subjects or of those `counted`."""
     found = np.flatnonzero(records.event)
     if not len(found):
-        raise DataError("There are no events to score against. Give y with its event column.")
+        why = "none is recorded in the data" if records.has_event else "y has no event column"
+        raise DataError(f"There are no events to score against: {why}.")
+    if counted is not None and not len(found := found[counted[records.subject[found]]]):
+        raise DataError("There are no events to score against: all have a weight of zero.")
     return found
 
 
@@ -69,11 +88,12 @@ def add_at(totals: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
         totals.reshape(-1)[first : first + len(sums)] += sums
 
 
-def window_ends(records: Records, times: ArrayLike | None) -> np.ndarray:
+def window_ends(sample: Sample, times: ArrayLike | None) -> np.ndarray:
     """The right ends of a curve's windows: `times`, or windows with equal shares of the events."""
-    event_times = records.stop[event_records(records)]
+    records = sample.records
+    event_times = records.stop[event_records(records, sample.counted)]
     if times is not None:
-        return as_times(times, "times")
+        return np.unique(records.snap(as_times(times, "times")))
     fewest = int(np.clip(len(event_times) // 4, 5, 25))
     ends = np.array(event_grid(event_times, fewest, _MAX_DEFAULT_WINDOWS), dtype=float)
     ends[-1] = records.stop.max()

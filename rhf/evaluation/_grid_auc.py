@@ -19,6 +19,7 @@ from rhf.evaluation._follow_up import (
 )
 from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import replicated_auc, replicated_censoring, without_rounding_noise
+from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap
 from rhf.paths import HazardPaths, Pieces
 
@@ -29,6 +30,8 @@ def cumulative_auc(
     paths: HazardPaths,
     times: ArrayLike | None = None,
     *,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     n_bootstrap: int = 200,
     confidence: float = 0.95,
     random_state: int | None = 0,
@@ -38,9 +41,32 @@ def cumulative_auc(
     The marker is the cumulative hazard, with a case's last state carried forward. It uses
     covariates measured after baseline; `landmark_scores` asks the same question as a forecast.
     Late entry and gaps are refused, as they make cumulative hazards incomparable.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        A model attached to records, from `rhf.hazard_paths`.
+    times : array, optional
+        The right ends of the time windows. By default they hold equal shares of the events.
+    sample_weight : array, optional
+        One weight per row, equal within a subject. A subject of weight 2 counts as two.
+    groups : array, optional
+        One cluster label per row, such as a family or a hospital. Intervals keep each together.
+    n_bootstrap : int
+        The number of resamples behind the intervals; 0 for none.
+    confidence : float
+        The level of the intervals.
+    random_state : int or None
+        The seed of the resamples.
+
+    Returns
+    -------
+    AUCCurve
+        The AUC at each time, and its mean.
     """
-    ends = window_ends(paths.records, times)
-    bootstrap = Bootstrap(paths.records.n_subjects, n_bootstrap, confidence, random_state)
+    sample = Sample.of(paths, sample_weight, groups)
+    ends = window_ends(sample, times)
+    bootstrap = Bootstrap(sample, n_bootstrap, confidence, random_state)
     tally = CumulativeTally(paths, ends, bootstrap)
     sweep(paths, ends, [tally])
     return tally.result()
@@ -50,6 +76,8 @@ def grid_incident_auc(
     paths: HazardPaths,
     times: ArrayLike | None = None,
     *,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     n_bootstrap: int = 200,
     confidence: float = 0.95,
     random_state: int | None = 0,
@@ -58,10 +86,33 @@ def grid_incident_auc(
 
     The marker is the hazard at the window's end, with a case's last state carried forward. Prefer
     `incident_auc`, which compares at the event time itself. Late entry and gaps are refused.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        A model attached to records, from `rhf.hazard_paths`.
+    times : array, optional
+        The right ends of the time windows. By default they hold equal shares of the events.
+    sample_weight : array, optional
+        One weight per row, equal within a subject. A subject of weight 2 counts as two.
+    groups : array, optional
+        One cluster label per row, such as a family or a hospital. Intervals keep each together.
+    n_bootstrap : int
+        The number of resamples behind the intervals; 0 for none.
+    confidence : float
+        The level of the intervals.
+    random_state : int or None
+        The seed of the resamples.
+
+    Returns
+    -------
+    AUCCurve
+        The AUC at each time, and its mean.
     """
+    sample = Sample.of(paths, sample_weight, groups)
+    ends = window_ends(sample, times)
+    bootstrap = Bootstrap(sample, n_bootstrap, confidence, random_state)
     records, paths = paths.records, RankedPaths(paths)
-    ends = window_ends(records, times)
-    bootstrap = Bootstrap(records.n_subjects, n_bootstrap, confidence, random_state)
     outcomes = _FirstEvents(records)
     cases = outcomes.event[:, None] & (outcomes.window(ends)[:, None] == np.arange(len(ends)))
     marker = np.zeros(cases.shape)
@@ -151,11 +202,12 @@ def _score(
     bootstrap: Bootstrap,
 ) -> AUCCurve:
     """The curve and its integral with the weights of section S2.1, redone in each resample."""
-    counts = bootstrap.counts
+    counts, counted = bootstrap.drawn(slice(None)), bootstrap.sample.counted
+    cases = cases & counted[:, None]
     auc, drawn_cases = np.empty((2, len(ends), bootstrap.width))
     controls = np.empty(len(ends), dtype=int)
     for window, end in enumerate(ends):
-        case, control = cases[:, window], outcomes.time > end
+        case, control = cases[:, window], counted & (outcomes.time > end)
         used = case | control
         values = without_rounding_noise(marker[used, window])
         auc[window] = replicated_auc(values, case[used], counts[used])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from rhf.evaluation._follow_up import checked, ends_in_event, event_records, sweep, window_ends
 from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import without_rounding_noise
+from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap, ratio, weighted_mean
 from rhf.paths import HazardPaths, Pieces
 
@@ -15,6 +16,8 @@ def incident_auc(
     paths: HazardPaths,
     times: ArrayLike | None = None,
     *,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     n_bootstrap: int = 200,
     confidence: float = 0.95,
     random_state: int | None = 0,
@@ -25,9 +28,32 @@ def incident_auc(
     set that it outranks. The curve averages the events of each window, whose right ends are
     `times`, and the integrated value averages all events up to the last time. Late entry, gaps
     and recurrent events need no special treatment; events at the same time are not compared.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        A model attached to records, from `rhf.hazard_paths`.
+    times : array, optional
+        The right ends of the time windows. By default they hold equal shares of the events.
+    sample_weight : array, optional
+        One weight per row, equal within a subject. A subject of weight 2 counts as two.
+    groups : array, optional
+        One cluster label per row, such as a family or a hospital. Intervals keep each together.
+    n_bootstrap : int
+        The number of resamples behind the intervals; 0 for none.
+    confidence : float
+        The level of the intervals.
+    random_state : int or None
+        The seed of the resamples.
+
+    Returns
+    -------
+    AUCCurve
+        The AUC at each time, and its mean.
     """
-    ends = window_ends(paths.records, times)
-    bootstrap = Bootstrap(paths.records.n_subjects, n_bootstrap, confidence, random_state)
+    sample = Sample.of(paths, sample_weight, groups)
+    ends = window_ends(sample, times)
+    bootstrap = Bootstrap(sample, n_bootstrap, confidence, random_state)
     tally = IncidentTally(paths, ends, bootstrap)
     sweep(paths, None, [tally])
     return tally.result()
@@ -39,7 +65,7 @@ class IncidentTally:
     def __init__(self, paths: HazardPaths, ends: np.ndarray, bootstrap: Bootstrap) -> None:
         self.records, self.ends, self.bootstrap = paths.records, ends, bootstrap
         self.paths = RankedPaths(paths)
-        events = event_records(self.records)
+        events = event_records(self.records, bootstrap.sample.counted)
         self.events = events[np.argsort(self.records.stop[events], kind="stable")]
         self.time = self.records.stop[self.events]
         hazard = checked(self.paths.hazard(self.events, self.time), self.events, self.records)
@@ -49,7 +75,9 @@ class IncidentTally:
         self.cell_first = np.searchsorted(cell, cell, side="left")
         self.cell_end = np.searchsorted(cell, cell, side="right")
         self.ranked = self.hazard[np.lexsort((self.hazard, cell))]
-        self.twice_outranked = np.zeros((len(events), bootstrap.width), dtype=np.int32)
+        self.drawn = bootstrap.drawn(slice(None))
+        total = np.promote_types(self.drawn.dtype, np.int32)
+        self.twice_outranked = np.zeros((len(events), bootstrap.width), dtype=total)
         self.controls = np.zeros_like(self.twice_outranked)
         self.waiting: list[tuple[np.ndarray, ...]] = []
 
@@ -72,7 +100,7 @@ class IncidentTally:
         subject, first, end, hazard = map(np.concatenate, zip(*self.waiting, strict=True))
         self.waiting = []
         _count_risk_sets(
-            self.bootstrap.counts,
+            self.drawn,
             subject,
             first,
             end,
@@ -90,16 +118,18 @@ class IncidentTally:
         bounds = np.r_[0, np.searchsorted(self.time, self.ends, side="right")]
         auc, cases = np.empty((2, len(self.ends), self.bootstrap.width))
         controls, middle = np.zeros(len(self.ends)), np.full(len(self.ends), np.nan)
+        n_cases, sample = np.zeros(len(self.ends), dtype=int), self.bootstrap.sample
+        mean_weight = sample.weight.sum() / sample.n_subjects
         for window in range(len(self.ends)):
             inside = slice(bounds[window], bounds[window + 1])
             at_risk = self.controls[inside]
-            drawn = self.bootstrap.counts[self.records.subject[self.events[inside]]]
+            drawn = self.drawn[self.records.subject[self.events[inside]]]
             auc[window] = weighted_mean(ratio(self.twice_outranked[inside], 2.0 * at_risk), drawn)
             cases[window] = (drawn * (at_risk > 0)).sum(axis=0)
-            controls[window] = at_risk[:, 0].sum() / max(cases[window, 0], 1)
+            n_cases[window] = np.count_nonzero(at_risk[:, 0])
+            controls[window] = at_risk[:, 0].sum() / mean_weight / max(n_cases[window], 1)
             if len(at_risk):
                 middle[window] = np.median(self.time[inside])
-        n_cases = cases[:, 0].astype(int)
         curve = self.bootstrap.auc_curve("incident", self.ends, auc, cases, n_cases, controls)
         curve.by_time["median_event_time"] = middle
         return curve
@@ -134,7 +164,7 @@ def _count_risk_sets(
 
     Piece i is at risk for the events `first[i]:end[i]`. The tree has a column per resample.
     """
-    tree = np.zeros((n_ranks.max() + 1, counts.shape[1]), dtype=np.int32)
+    tree = np.zeros((n_ranks.max() + 1, counts.shape[1]), dtype=controls.dtype)
     entered = left = 0
     for event in range(len(event_rank)):
         while left < len(end) and end[by_end[left]] == event:

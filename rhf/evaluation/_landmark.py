@@ -1,4 +1,4 @@
-"""Forecasts made at landmark times from the past alone, scored with censoring weights."""
+"""A hazard model's forecasts at landmark times, with the state held fixed, and their scores."""
 
 from dataclasses import dataclass
 
@@ -6,26 +6,34 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rhf.data.records import Records
-from rhf.errors import DataError
-from rhf.evaluation._follow_up import as_times, checked, event_records, is_followed_by_gap
+from rhf.evaluation._follow_up import checked
+from rhf.evaluation._landmark_table import notes_on_landmarks, score_risks
 from rhf.evaluation._out_of_bag import RankedPaths
-from rhf.evaluation._ranks import replicated_auc, replicated_censoring, without_rounding_noise
-from rhf.evaluation._uncertainty import Bootstrap, Estimate, ratio, weighted_mean
+from rhf.evaluation._outcomes import choose_landmarks, notes_on_periods, outcomes_at
+from rhf.evaluation._sample import Sample
+from rhf.evaluation._uncertainty import Bootstrap, Estimate
 from rhf.paths import HazardPaths
-
-_DEFAULT_LANDMARKS = 5
-_REPLICATES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
 class LandmarkScores:
-    """The AUC and Brier score of the risk within `horizon`.
+    """The AUC and Brier score of a hazard model's risk within `horizon`.
 
-    `by_time` has a row per landmark: time, at_risk, cases, controls, auc, auc_lower, auc_upper,
-    brier, brier_lower, brier_upper, brier_null (the score of giving everyone the observed risk),
-    predicted (the mean risk) and observed (by Kaplan-Meier). Over the landmarks, `auc` is weighted
-    by cases, and `brier` and `brier_null` by subjects at risk.
+    Attributes
+    ----------
+    horizon : float
+        How far ahead the forecasts look.
+    by_time : DataFrame
+        A row per landmark: time, at_risk, cases, controls, auc, auc_lower, auc_upper, brier,
+        brier_lower, brier_upper, brier_null, predicted (the mean risk) and observed (by
+        Kaplan-Meier).
+    auc : Estimate
+        The mean over the landmarks, weighted by cases.
+    brier, brier_null : Estimate
+        The mean Brier score, weighted by subjects at risk, and that of giving everyone the
+        observed risk.
+    notes : tuple of str
+        Why a landmark has no scores, or misleading ones.
     """
 
     horizon: float
@@ -33,6 +41,7 @@ class LandmarkScores:
     auc: Estimate
     brier: Estimate
     brier_null: Estimate
+    notes: tuple[str, ...] = ()
 
 
 def landmark_scores(
@@ -40,6 +49,8 @@ def landmark_scores(
     landmarks: ArrayLike | None = None,
     horizon: float | None = None,
     *,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     n_bootstrap: int = 200,
     confidence: float = 0.95,
     random_state: int | None = 0,
@@ -47,104 +58,59 @@ def landmark_scores(
     """Score the risk of an event within `horizon` of each landmark, with the state held fixed.
 
     Subjects under observation at a landmark take part. Their outcome is their next event; the end
-    of follow-up or a gap censors it. Weights come from the Kaplan-Meier curve of censoring among
-    those subjects, which assumes that censoring does not depend on the covariates.
+    of follow-up or a gap censors it. The scores are those of `score_forecasts`.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        A model attached to records, from `rhf.hazard_paths`.
+    landmarks : array, optional
+        The times at which forecasts are made. By default five, spread over the follow-up.
+    horizon : float, optional
+        How far ahead they look. By default a fifth of the follow-up.
+    sample_weight : array, optional
+        One weight per row, equal within a subject. A subject of weight 2 counts as two.
+    groups : array, optional
+        One cluster label per row, such as a family or a hospital. Intervals keep each together.
+    n_bootstrap : int
+        The number of resamples behind the intervals; 0 for none.
+    confidence : float
+        The level of the intervals.
+    random_state : int or None
+        The seed of the resamples.
+
+    Returns
+    -------
+    LandmarkScores
+        The AUC and Brier score, by landmark and overall.
     """
-    landmarks, horizon = choose_landmarks(paths.records, landmarks, horizon)
-    bootstrap = Bootstrap(paths.records.n_subjects, n_bootstrap, confidence, random_state)
+    sample = Sample.of(paths, sample_weight, groups)
+    landmarks, horizon = choose_landmarks(sample, landmarks, horizon)
+    bootstrap = Bootstrap(sample, n_bootstrap, confidence, random_state)
     return score_landmarks(paths, landmarks, horizon, bootstrap)
-
-
-def choose_landmarks(
-    records: Records, landmarks: ArrayLike | None, horizon: float | None
-) -> tuple[np.ndarray, float]:
-    """Fill in what is not given, so that five windows span about 90% of the events."""
-    last = float(np.quantile(records.stop[event_records(records)], 0.9))
-    entry = records.start[records.offsets[:-1]]
-    # With late entry, hardly anyone is at risk at the very first entry.
-    first = float(np.quantile(entry[entry < last], 0.25, method="lower"))
-    if horizon is None:
-        horizon = float(f"{(last - first) / _DEFAULT_LANDMARKS:.2g}")
-    elif not 0 < horizon < np.inf:
-        raise DataError(f"horizon must be a positive length of time; got {horizon}.")
-    if landmarks is None:
-        step = float(f"{max(last - first - horizon, 0) / (_DEFAULT_LANDMARKS - 1):.2g}")
-        landmarks = first + step * np.arange(_DEFAULT_LANDMARKS)
-    return as_times(landmarks, "landmarks"), float(horizon)
 
 
 def score_landmarks(
     paths: HazardPaths, landmarks: np.ndarray, horizon: float, bootstrap: Bootstrap
 ) -> LandmarkScores:
     records, ranked = paths.records, RankedPaths(paths)
-    decides = records.event | is_followed_by_gap(records)
-    decides[records.offsets[1:] - 1] = True
-    deciding = np.flatnonzero(decides)
-    scores = np.full((5, len(landmarks), bootstrap.width), np.nan)
-    auc, brier, observed, drawn, drawn_cases = scores
-    at_risk, cases, controls = np.zeros((3, len(landmarks)), dtype=int)
-    predicted = np.full(len(landmarks), np.nan)
-    for k, now in enumerate(landmarks):
-        record = records.latest(np.arange(records.n_subjects), np.full(records.n_subjects, now))
-        record = record[(record >= 0) & (records.stop[record] > now)]
-        if not len(record):
-            continue
-        end = now + horizon
-        span = np.full(len(record), now), np.full(len(record), end)
-        area = checked(paths.integral(record, *span), record, records)
-        marker = area if ranked.forest is None else ranked.integral(record, *span)
-        marker = without_rounding_noise(marker)
-        outcome = deciding[np.searchsorted(deciding, record)]
-        time, event = records.stop[outcome], records.event[outcome]
-        # 0.1 + 0.2 must reach a follow-up that ends at 0.3.
-        time = np.where(np.abs(time - end) <= 4 * np.spacing(abs(end)), end, time)
-        case = event & (time <= end)
-        at_risk[k], cases[k], controls[k] = len(record), case.sum(), (~case & (time >= end)).sum()
-        predicted[k] = -np.expm1(-area).mean()
-        counts = bootstrap.counts[records.subject[record]]
-        for first in range(0, bootstrap.width, _REPLICATES_AT_ONCE):
-            block = slice(first, first + _REPLICATES_AT_ONCE)
-            scores[:, k, block] = _score(area, marker, time, event, end, counts[:, block])
-
-    null = observed * (1 - observed)
-    columns = {"time": landmarks, "at_risk": at_risk, "cases": cases, "controls": controls}
-    support = np.minimum(cases, controls)
-    for name, values in (("auc", auc), ("brier", brier)):
-        names = (name, f"{name}_lower", f"{name}_upper")
-        columns |= zip(names, bootstrap.columns(values, support), strict=True)
-    columns |= {"brier_null": null[:, 0], "predicted": predicted, "observed": observed[:, 0]}
-    # A resample may not bring in a landmark that the sample itself cannot score.
-    means = [
-        weighted_mean(values, np.where(np.isnan(values[:, :1]), 0.0, weights))
-        for values, weights in ((auc, drawn_cases), (brier, drawn), (null, drawn))
-    ]
-    estimates = [bootstrap.estimate(mean, support.sum()) for mean in means]
-    return LandmarkScores(horizon, pd.DataFrame(columns), *estimates)
-
-
-def _score(
-    area: np.ndarray,
-    marker: np.ndarray,
-    time: np.ndarray,
-    event: np.ndarray,
-    end: float,
-    counts: np.ndarray,
-) -> np.ndarray:
-    """AUC, Brier score, observed risk, subjects and cases under each column of `counts`."""
-    case = event & (time <= end)
-    known = case | (time >= end)
-    at = np.r_[np.minimum(time[known], end), end]
-    uncensored = replicated_censoring(time, event, counts, at, before=True)
-    weights = np.where(counts[known] > 0, ratio(counts[known], uncensored[:-1]), 0.0)
-    total = counts.sum(axis=0)
-    loss = (case[known] + np.expm1(-area[known])) ** 2
-    scores = np.array(
-        [
-            replicated_auc(marker[known], case[known], weights),
-            ratio(loss @ weights, total),
-            np.minimum(ratio(weights[case[known]].sum(axis=0), total), 1.0),
-        ]
+    outcomes = list(outcomes_at(bootstrap.sample, landmarks, horizon))
+    risks, markers = [], []
+    for now, seen in zip(landmarks, outcomes, strict=True):
+        area = checked(paths.integral(seen.record, now, now + horizon), seen.record, records)
+        risks.append(-np.expm1(-area))
+        markers.append(ranked.integral(seen.record, now, now + horizon) if paths.oob else area)
+    any_cause = 1 + np.arange(len(records.causes))
+    table = score_risks(outcomes, risks, any_cause, bootstrap, markers=markers)
+    by_time = table.counts.iloc[:-1].drop(columns="competing")
+    by_time.insert(0, "time", landmarks)
+    by_time = by_time.assign(
+        **table.columns(["auc", "brier"], bootstrap),
+        **{
+            name: table.replicates[name][:-1, 0] for name in ("brier_null", "predicted", "observed")
+        },
     )
-    # Where the longest follow-up is censored before the horizon, no weighting recovers the rest.
-    scores[:, uncensored[-1] == 0] = np.nan
-    return np.vstack([scores, total, counts[case].sum(axis=0)])
+    auc, brier, null = (table.overall(name, bootstrap) for name in ("auc", "brier", "brier_null"))
+    notes = notes_on_landmarks(table, landmarks, "event")
+    notes += notes_on_periods(records, landmarks, horizon)
+    return LandmarkScores(horizon, by_time, auc, brier, null, tuple(notes))

@@ -10,7 +10,7 @@ class RankedPaths(HazardPaths):
 
     def __init__(self, paths: HazardPaths) -> None:
         super().__init__(paths.records, paths.breaks, self._levelled_hazard)
-        self.given, self.forest = paths, paths if paths.oob else None
+        self.given = paths
 
     def level(self, pieces: Pieces) -> Pieces:
         """Turn pieces of the given paths into pieces of these."""

@@ -18,6 +18,18 @@ def rank_auc(
     """The weighted share of (case, control) pairs in which the case has the higher marker.
 
     A tie counts one half (section S2.1). NaN if there is no pair. Takes O(n log n) time.
+
+    Parameters
+    ----------
+    cases, controls : array
+        The markers of the two groups.
+    case_weight, control_weight : array, optional
+        One weight for each marker.
+
+    Returns
+    -------
+    float
+        The AUC.
     """
     markers = [np.asarray(group, dtype=float).ravel() for group in (cases, controls)]
     weights = [
@@ -78,8 +90,21 @@ def censoring_survival(
 ) -> np.ndarray:
     """The Kaplan-Meier probability of being uncensored at each of `at`, or just `before` it.
 
-    `time` and `event` hold one outcome per subject, all observed from the same origin. An event
-    precedes a censoring at the same time.
+    An event precedes a censoring at the same time.
+
+    Parameters
+    ----------
+    time, event : array
+        One outcome per subject, all observed from the same origin.
+    at : array
+        The times at which to read the curve.
+    before : bool
+        Whether to leave out the censoring at those very times.
+
+    Returns
+    -------
+    array
+        The probabilities, in the shape of `at`.
     """
     time, event = np.asarray(time, dtype=float), np.asarray(event, dtype=bool)
     if time.ndim != 1 or time.shape != event.shape or np.isnan(time).any():

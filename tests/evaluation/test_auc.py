@@ -4,6 +4,7 @@ import pytest
 import rhf.paths
 from rhf.errors import DataError
 from rhf.evaluation import censoring_survival, cumulative_auc, grid_incident_auc, incident_auc
+from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import Bootstrap
 from tests.evaluation.cohorts import (
     awkward,
@@ -83,7 +84,7 @@ def test_the_papers_aucs_equal_their_formulas(seed, score, monkeypatch):
 @pytest.mark.parametrize("score", [incident_auc, cumulative_auc, grid_incident_auc])
 def test_the_interval_comes_from_resampling_whole_subjects(score):
     paths = awkward(5, n=60, unbroken=score is not incident_auc)
-    counts = Bootstrap(60, 19, 0.9, 3).counts[:, 1:]
+    counts = Bootstrap(Sample(paths.records), 19, 0.9, 3).counts[:, 1:]
     values = [score(resampled(paths, c), TIMES, n_bootstrap=0).integrated.value for c in counts.T]
     result = score(paths, TIMES, n_bootstrap=19, confidence=0.9, random_state=3).integrated
     assert (result.lower, result.upper) == pytest.approx((min(values), max(values)))

@@ -4,6 +4,7 @@ import pytest
 
 from rhf.errors import DataError
 from rhf.evaluation import landmark_scores
+from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import Bootstrap
 from tests.evaluation.cohorts import awkward, monitored, paths_of, resampled, static, table
 
@@ -65,9 +66,9 @@ def test_brier_score_of_a_known_hazard():
 
 
 def test_the_interval_comes_from_resampling_whole_subjects(monkeypatch):
-    monkeypatch.setattr("rhf.evaluation._landmark._REPLICATES_AT_ONCE", 8)
+    monkeypatch.setattr("rhf.evaluation._uncertainty._REPLICATES_AT_ONCE", 8)
     paths, design = awkward(1, n=80), ([1, 2.5, 4], 2)
-    counts = Bootstrap(80, 19, 0.9, 0).counts[:, 1:]
+    counts = Bootstrap(Sample(paths.records), 19, 0.9, 0).counts[:, 1:]
     each = [landmark_scores(resampled(paths, c), *design, n_bootstrap=0) for c in counts.T]
     result = landmark_scores(paths, *design, n_bootstrap=19, confidence=0.9)
     for name in ("auc", "brier"):
