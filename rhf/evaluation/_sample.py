@@ -1,13 +1,12 @@
 """The subjects that are scored: their weights, their clusters, and whether the model saw them."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import subject_groups, subject_weights
-from rhf.errors import DataWarning, worded
+from rhf.errors import warn, worded
 from rhf.paths import Attached
 
 _FEW_EVENTS = 30
@@ -69,7 +68,7 @@ class Sample:
                 "saw them, so the score is too good. Use hazard_paths(..., oob=True)."
             )
         if problems:
-            warnings.warn(" ".join(problems), DataWarning, stacklevel=3)
+            warn(" ".join(problems))
         return sample
 
     def by_cluster(self, values: np.ndarray) -> np.ndarray:

@@ -1,18 +1,20 @@
 """The tuning curve (section 6.3) and the curves of `rhf.evaluation`."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from rhf.errors import DataError
-from rhf.evaluation import AUCCurve, Calibration, LandmarkScores
-from rhf.plots._style import GUIDE, axes, finish, legend, say_if_empty, series
+from rhf.evaluation import AUCCurve, Calibration, ForecastScores, LandmarkScores
+from rhf.plots._forecast_scores import of_cause, plot_risk_groups
+from rhf.plots._style import GUIDE, axes, band, finish, legend, say_if_empty, series
+
+Landmarks = LandmarkScores | ForecastScores
 
 _AUC_NAMES = {
     "incident": "Incident AUC",
@@ -24,33 +26,63 @@ _AUC_NAMES = {
 def plot_tuning(
     oob: pd.Series | None = None, test: pd.Series | None = None, *, ax: Axes | None = None
 ) -> Figure:
-    """Risk by tree size, from `risk_by_size`. Only the out-of-bag risk marks a best size."""
+    """The loss by tree size. Only the out-of-bag loss marks a best size.
+
+    Parameters
+    ----------
+    oob, test : Series, optional
+        The losses from `risk_by_size`, out of bag and on new subjects.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    Figure
+        Save it with `savefig`.
+    """
     if oob is None and test is None:
-        raise DataError("Give the out-of-bag risk, the test risk or both, from risk_by_size.")
+        raise DataError("Give the out-of-bag loss, the test loss or both, from risk_by_size.")
     ax = axes(ax)
     handles, labels = [], []
-    for index, (name, risk) in enumerate((("Out of bag", oob), ("Test", test))):
-        if risk is not None:
-            handles += ax.plot(risk.index, risk.where(np.isfinite(risk)), **series(index))
-            labels.append(name if np.isfinite(risk).all() else f"{name} (infinite where missing)")
+    for index, (name, loss) in enumerate((("Out of bag", oob), ("Test", test))):
+        if loss is not None:
+            handles += ax.plot(loss.index, loss.where(np.isfinite(loss)), **series(index))
+            labels.append(name if np.isfinite(loss).all() else f"{name} (infinite where missing)")
     if oob is not None and np.isfinite(oob).any():
         handles.append(ax.axvline(oob.idxmin(), **GUIDE))
-        labels.append(f"Lowest out-of-bag risk: size {oob.idxmin()}")
+        labels.append(f"Lowest out-of-bag loss: size {oob.idxmin()}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(axis="y", useOffset=False)
     legend(ax, handles, labels)
-    return finish(ax, "Tree size (splits)", "Risk per subject (lower is better)")
+    return finish(ax, "Tree size (splits)", "Loss per subject (lower is better)")
 
 
 def plot_auc(
-    curves: AUCCurve | LandmarkScores | Mapping[str, AUCCurve | LandmarkScores],
+    curves: AUCCurve | Landmarks | Mapping[str, AUCCurve | Landmarks],
     *,
+    cause: Any = None,
     time_label: str = "Time",
     ax: Axes | None = None,
 ) -> Figure:
     """An incident, cumulative or landmark AUC over time, or several by name, with intervals.
 
     An incident AUC is drawn at the median time of its window's events.
+
+    Parameters
+    ----------
+    curves : AUCCurve, LandmarkScores or ForecastScores, or a dict of them
+        What to draw.
+    cause : optional
+        For forecast scores, the cause to draw. By default the first.
+    time_label : str
+        The name of the time axis.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    Figure
+        Save it with `savefig`.
     """
     named = dict(curves) if isinstance(curves, Mapping) else {"": curves}
     if not named or any(curve is None for curve in named.values()):
@@ -58,14 +90,15 @@ def plot_auc(
     ax = axes(ax)
     handles, names, drawn = [], set(), False
     for index, curve in enumerate(named.values()):
-        if isinstance(curve, LandmarkScores):
-            columns = ["auc", "auc_lower", "auc_upper"]
-            names.add(f"Landmark AUC, horizon {curve.horizon:g}")
-        else:
-            columns = ["auc", "lower", "upper"]
+        if isinstance(curve, AUCCurve):
+            place = "median_event_time" if curve.kind == "incident" else "time"
+            points = curve.by_time[[place, "auc", "lower", "upper"]]
             names.add(_AUC_NAMES[curve.kind])
-        handles.append(_band(ax, curve.by_time, columns, index))
-        drawn |= bool(curve.by_time["auc"].notna().any())
+        else:
+            points = _by_landmark(ax, curve, cause)[["time", "auc", "auc_lower", "auc_upper"]]
+            names.add(f"Landmark AUC, horizon {curve.horizon:g}")
+        handles.append(band(ax, points.to_numpy(), index))
+        drawn |= bool(points["auc"].notna().any())
     ax.axhline(0.5, **GUIDE)
     ax.set_ylim(max(-0.02, min(ax.get_ylim()[0], 0.45)), 1.02)
     say_if_empty(ax, drawn, "No time has both cases and controls")
@@ -77,22 +110,42 @@ def plot_auc(
 
 
 def plot_brier(
-    scores: LandmarkScores | Mapping[str, LandmarkScores],
+    scores: Landmarks | Mapping[str, Landmarks],
     *,
+    cause: Any = None,
     time_label: str = "Time",
     ax: Axes | None = None,
 ) -> Figure:
-    """The Brier score at each landmark, beside that of giving everyone the observed risk."""
+    """The Brier score at each landmark, beside that of giving everyone the observed risk.
+
+    Parameters
+    ----------
+    scores : LandmarkScores or ForecastScores, or a dict of them
+        What to draw.
+    cause : optional
+        For forecast scores, the cause to draw. By default the first.
+    time_label : str
+        The name of the time axis.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    Figure
+        Save it with `savefig`.
+    """
     named = dict(scores) if isinstance(scores, Mapping) else {"Model": scores}
     ax = axes(ax)
     handles, labels = [], []
-    for index, (name, one) in enumerate(named.items()):
-        handles.append(_band(ax, one.by_time, ["brier", "brier_lower", "brier_upper"], index))
+    tables = {name: _by_landmark(ax, one, cause) for name, one in named.items()}
+    for index, (name, table) in enumerate(tables.items()):
+        points = table[["time", "brier", "brier_lower", "brier_upper"]]
+        handles.append(band(ax, points.to_numpy(), index))
         null = series(index, color="0.3", linewidth=1, markerfacecolor="none")
-        handles += ax.plot(one.by_time["time"], one.by_time["brier_null"], **null)
+        handles += ax.plot(table["time"], table["brier_null"], **null)
         labels += [name, "No covariates" if len(named) == 1 else f"{name}, no covariates"]
     ax.set_ylim(bottom=0)
-    drawn = any(one.by_time["brier"].notna().any() for one in named.values())
+    drawn = any(table["brier"].notna().any() for table in tables.values())
     say_if_empty(ax, drawn, "Nobody was followed to the end of the horizon")
     legend(ax, handles, labels)
     horizons = {one.horizon for one in named.values()}
@@ -101,20 +154,53 @@ def plot_brier(
 
 
 def plot_calibration(
-    calibration: Calibration,
+    calibration: Calibration | ForecastScores,
     by: Literal["group", "time"] = "group",
     *,
+    cause: Any = None,
+    now: float | None = None,
     time_label: str = "Time",
     ax: Axes | None = None,
 ) -> Figure:
-    """Observed against predicted event rates by risk group, or their ratio by time window."""
+    """Observed against predicted: a forecast's risks, or a hazard model's event rates.
+
+    Parameters
+    ----------
+    calibration : ForecastScores or Calibration
+        What to draw.
+    by : {"group", "time"}
+        In groups of similar predictions, or as a ratio by landmark or time window.
+    cause : optional
+        For forecast scores, the cause to draw. By default the first.
+    now : float, optional
+        For forecast scores, one landmark. By default all together.
+    time_label : str
+        The name of the time axis.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    Figure
+        Save it with `savefig`.
+    """
     if by not in ("group", "time"):
         raise DataError(f"by must be 'group' or 'time'; got {by!r}.")
+    if isinstance(calibration, ForecastScores) and by == "group":
+        return plot_risk_groups(calibration, cause, now, ax)
     ax = axes(ax)
+    if isinstance(calibration, ForecastScores):
+        ratio = [f"observed_over_expected{limit}" for limit in ("", "_lower", "_upper")]
+        band(ax, _by_landmark(ax, calibration, cause)[["time", *ratio]].to_numpy(), 0)
+        ax.axhline(1, **GUIDE)
+        ax.set_ylim(bottom=0)
+        return finish(ax, time_label, "Observed / predicted risk")
     style = series(0, linestyle="none", markersize=5, linewidth=1.2)
     table = calibration.by_group if by == "group" else calibration.by_time
     if impossible := table["observed"][table["expected"] == 0].sum():
-        ax.set_title(f"Not shown: {impossible} events at a hazard of zero", fontsize="small")
+        ax.set_title(f"Not shown: {impossible:g} events at a hazard of zero", fontsize="small")
+    elif by == "time" and calibration.notes:
+        ax.set_title("Out of bag this is no check: fitting keeps it near 1", fontsize="small")
     table = table[table["expected"] > 0]
     errors = np.array([table["ratio"] - table["lower"], table["upper"] - table["ratio"]])
     if by == "time":
@@ -145,13 +231,7 @@ def plot_calibration(
     return finish(ax, "Predicted events per unit of time", "Observed events per unit of time")
 
 
-def _band(ax: Axes, by_time: pd.DataFrame, columns: list[str], index: int) -> Artist:
-    place = "median_event_time" if "median_event_time" in by_time else "time"
-    time, value, lower, upper = by_time[[place, *columns]].to_numpy(dtype=float).T
-    style = series(index)
-    ax.fill_between(time, lower, upper, color=style["color"], alpha=0.15, linewidth=0)
-    # A band cannot show the interval of a point that has no neighbour.
-    missing = np.isnan(np.r_[np.nan, lower, np.nan])
-    alone = ~missing[1:-1] & missing[:-2] & missing[2:]
-    ax.vlines(time[alone], lower[alone], upper[alone], color=style["color"], alpha=0.3, linewidth=4)
-    return ax.plot(time, value, **style)[0]
+def _by_landmark(ax: Axes, scores: Landmarks, cause: Any) -> pd.DataFrame:
+    if isinstance(scores, LandmarkScores):
+        return scores.by_time
+    return of_cause(ax, scores, scores.by_landmark, cause).rename(columns={"now": "time"})

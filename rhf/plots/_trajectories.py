@@ -29,6 +29,24 @@ def plot_trajectories(
 
     By default six subjects are spread over the lengths of follow-up, half of them with an event.
     How well the model predicts them plays no part in the choice.
+
+    Parameters
+    ----------
+    paths : HazardPaths
+        A model attached to records, from `rhf.hazard_paths`.
+    ids : list, optional
+        Up to 30 subjects.
+    cumulative : bool
+        Whether to draw the cumulative hazard.
+    time_label : str
+        The name of the time axis.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    Figure
+        Save it with `savefig`.
     """
     records = paths.records
     subjects = _examples(records) if ids is None else _find(records, ids)

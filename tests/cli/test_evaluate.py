@@ -28,7 +28,7 @@ def test_other_data_gets_the_scores_of_the_library(files, tmp_path):
     new = simulate(seed=1, n=60)
     new.to_csv(tmp_path / "new.csv", index=False)
     arguments = ["evaluate", files[0], tmp_path / "new.csv"]
-    assert "Out-of-bag" not in succeed(*arguments).stdout
+    assert succeed(*arguments).stdout.startswith("Held-out")
     options = "--times 1,2,3 --landmarks 0,1 --horizon 0.5 --resamples 50 --seed 4 -o -"
     table = printed(*arguments, *options.split())
     expected = rhf.evaluation.evaluate(

@@ -32,9 +32,9 @@ def paths():
     return paths_of(*monitored(0, 200))
 
 
-def test_the_best_size_is_marked_by_out_of_bag_risk_alone():
+def test_the_best_size_is_marked_by_out_of_bag_loss_alone():
     oob, test = pd.Series([3.0, 1, 2], [5, 10, 15]), pd.Series([3.0, 2, 0], [5, 10, 15])
-    assert "Lowest out-of-bag risk: size 10" in texts(plots.plot_tuning(oob, test))
+    assert "Lowest out-of-bag loss: size 10" in texts(plots.plot_tuning(oob, test))
     assert not any("Lowest" in text for text in texts(plots.plot_tuning(test=test)))
 
 
