@@ -14,7 +14,7 @@ import click
 
 from rhf._version import __version__
 from rhf.cli._progress import erase_line
-from rhf.errors import DataError, DataWarning, ModelFileError
+from rhf.errors import DataError, DataWarning, ModelFileError, on_command_line
 
 __all__ = ["main"]
 
@@ -24,6 +24,14 @@ _COMMANDS = ("example", "fit", "predict", "evaluate", "report", "timeline", "ben
 # The shell's convention for a process ended by a signal: 128 plus the signal's number.
 _EXIT_INTERRUPTED = 130
 _EXIT_BROKEN_PIPE = 141
+
+_MEMORY_REMEDIES = {
+    "reading": "Give the data as Parquet, which is read a column at a time, or give less of it.",
+    "fit": "Ask for a smaller model, with fewer --trees, --max-splits or --max-cells, or use fewer "
+    "--threads.",
+    "timeline": "Write Parquet or CSV, and give a longer --step or a lower --memory-limit.",
+    "": "Ask for fewer times or subjects at once, or fit the model with fewer trees.",
+}
 
 
 class _UsageLine(click.ClickException):
@@ -47,11 +55,23 @@ def _describe(error: OSError) -> str:
     return f"{error.strerror}." if error.strerror else _one_line(error)
 
 
+def _out_of_memory(error: MemoryError, command: str) -> str:
+    """What to ask less of, by the step that `status` noted."""
+    step = next(iter(getattr(error, "__notes__", ())), "").lower()
+    remedy = _MEMORY_REMEDIES.get("reading" if step.startswith("reading the data") else command)
+    return f"Out of memory{f' while {step}' * bool(step)}. {remedy or _MEMORY_REMEDIES['']}"
+
+
+def _discard_output() -> None:
+    """Python flushes standard output again at exit, and would complain a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 @contextmanager
-def _plain_messages() -> Iterator[None]:
+def _plain_messages(ctx: click.Context | None = None) -> Iterator[None]:
     """Report what a user can mend in one line. Anything else is a bug and keeps its traceback."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), on_command_line():
             warnings.simplefilter("default", DataWarning)
             warnings.showwarning = _show_warning
             yield
@@ -64,15 +84,18 @@ def _plain_messages() -> Iterator[None]:
     except (DataError, ModelFileError) as error:
         raise click.ClickException(_one_line(error)) from None
     except BrokenPipeError:
-        # Python flushes standard output again at exit, and would complain a second time.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         sys.exit(_EXIT_BROKEN_PIPE)
     except OSError as error:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+            error.filename = error.filename or "Standard output"
         raise click.ClickException(_describe(error)) from None
-    except MemoryError:
-        raise click.ClickException(
-            "Out of memory. Use fewer records or covariates, or give the data as Parquet."
-        ) from None
+    except MemoryError as error:
+        command = (ctx and ctx.invoked_subcommand) or ""
+        raise click.ClickException(_out_of_memory(error, command)) from None
     except KeyboardInterrupt:
         erase_line()
         click.echo("Interrupted.", err=True)
@@ -105,7 +128,7 @@ class _LazyGroup(click.Group):
             return super().make_context(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _plain_messages(), _rare_collections():
+        with _plain_messages(ctx), _rare_collections():
             return super().invoke(ctx)
 
 
@@ -116,16 +139,18 @@ class _LazyGroup(click.Group):
 )
 @click.version_option(__version__, prog_name="rhf", message="%(prog)s %(version)s")
 def main() -> None:
-    """Random hazard forests: estimate a hazard from covariates that change over time.
+    """Random hazard forests: forecast a subject's risk from covariates that change over time.
 
     The data is a table with one row per subject and interval: id, start, stop, event and the
-    covariates that held during (start, stop].
+    covariates that held during (start, stop]. 'rhf timeline' builds it from raw measurements.
 
     \b
-    Examples:
+    Forecast the risk of the event within 3 years, on a simulated cohort:
       rhf example -o visits.csv
-      rhf fit visits.csv -o model.rhf
-      rhf predict model.rhf new_visits.csv -o hazards.csv
-      rhf evaluate model.rhf test_visits.csv
+      rhf fit visits.csv -o model.rhf --horizon 3
+      rhf predict model.rhf visits.csv -o risks.csv
+      rhf evaluate model.rhf visits.csv
       rhf report model.rhf visits.csv -o report.html
+
+    Without --horizon, the model estimates the hazard: the rate of events at each moment.
     """

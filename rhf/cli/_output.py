@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from rhf._files import atomic_path
+from rhf._files import atomic_path, naming
 from rhf.errors import DataError
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _FORMULA = r"^\s*[-=+@]"
 _NUMBER = r"^[-+]?\d+\.?\d*$"
 _OTHER_FORMATS = (".xls", ".ods", ".json", ".feather", ".zip", ".bz2", ".xz", ".rhf", ".html")
+_OTHER_FORMATS += (".dta", ".sav", ".sas7bdat", ".xpt", ".rds", ".rdata", ".rda")
 
 
 def check_output(path: FilePath | None, inputs: Iterable[FilePath | None] = ()) -> None:
@@ -79,7 +80,9 @@ def write_table(frames: "pd.DataFrame | Iterable[pd.DataFrame]", path: FilePath 
     kind = table_format(path)
     if path is None or str(path) == "-":
         sys.stdout.flush()
-        _write_text(blocks, sys.stdout.buffer, ",")
+        with naming("Standard output"):
+            _write_text(blocks, sys.stdout.buffer, ",")
+            sys.stdout.buffer.flush()
         return
     with atomic_path(path) as temporary, temporary.open("wb") as stream:
         separator = "\t" if kind == "tsv" else ","

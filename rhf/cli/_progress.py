@@ -15,16 +15,19 @@ def erase_line() -> None:
 
 @contextmanager
 def status(text: str, quiet: bool) -> Iterator[None]:
-    """Name a step whose progress cannot be counted, until it ends."""
-    if quiet or not sys.stderr.isatty():
-        yield
-        return
-    # The cursor returns to the margin, so that a progress bar takes the text's place.
-    print(f"{text}...", end="\r", file=sys.stderr, flush=True)
+    """Name a step whose progress cannot be counted, until it ends or runs out of memory."""
+    is_shown = not quiet and sys.stderr.isatty()
+    if is_shown:
+        # The cursor returns to the margin, so that a progress bar takes the text's place.
+        print(f"{text}...", end="\r", file=sys.stderr, flush=True)
     try:
         yield
+    except MemoryError as error:
+        error.add_note(text)
+        raise
     finally:
-        erase_line()
+        if is_shown:
+            erase_line()
 
 
 def progress(items: Iterable[Item], total: int, label: str, quiet: bool) -> Iterable[Item]:

@@ -20,10 +20,10 @@ _COLUMNS = {
     "value": ("value", "The measured value."),
     "entry": ("entry", "Start of follow-up; 0 if absent."),
     "exit": ("exit", "Event or end of follow-up."),
-    "event": ("event", "Whether follow-up ends in the event."),
+    "event": ("event", "Whether follow-up ends in the event, or in which."),
     "treatment": ("treatment", "A treatment's name."),
     "treatment-start": ("start", "When it began."),
-    "treatment-stop": ("stop", "When it ended; empty if it goes on."),
+    "treatment-stop": ("stop", "When it ended; empty or absent if it goes on."),
 }
 _LISTS = {
     "variables": "Use only these variables.",
@@ -85,6 +85,13 @@ _name_options = combine(
 @click.option(
     "--event-value", multiple=True, metavar="VALUE", help="The code of the event, if not 1."
 )
+@click.option(
+    "--cause",
+    "causes",
+    multiple=True,
+    metavar="VALUE",
+    help="A competing event to keep. Can be repeated.  [default: all but 0 or 'censored']",
+)
 @_name_options
 @file_options
 @click.option("--memory-limit", default="1GB", metavar="SIZE", show_default=True, help="To sort.")
@@ -106,6 +113,9 @@ def command(
     MEASUREMENTS is long (id, time, variable, value) or wide (id, time, a column per variable).
     SUBJECTS has id, entry, exit, event and any static covariates. Times are numbers or dates, and
     a DURATION is a number or has a unit: 90min, 6h, 30d. Options by variable can be repeated.
+
+    For a forecast, give a living subject today as the exit. What was measured today goes into a
+    closing record, from exit to exit, which forecasts use and fitting passes over.
 
     \b
     Examples:
@@ -130,7 +140,7 @@ def command(
     if imputation:
         options["impute"] = _read_imputation(imputation)
 
-    timeline = Timeline(measurements, subjects, **options)
+    timeline = Timeline(measurements, subjects, closing=True, **options)
     write_table(timeline.batches(), output)
     if save_imputation:
         with atomic_path(save_imputation) as temporary:

@@ -2,13 +2,14 @@
 
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rhf.data.covariates import normal_label
 from rhf.errors import DataError
 
 # Letter case matters: "Na" is sodium.
@@ -52,6 +53,14 @@ class Table(ABC):
     @abstractmethod
     def column(self, name: str) -> "Column": ...
 
+    def column_blocks(self, names: Sequence[str]) -> Iterator[Callable[[str], "Column"]]:
+        """The columns by name, in blocks of rows where a file may be larger than memory.
+
+        ``row_numbers`` follows the current block.
+        """
+        self.load(names, as_text=names)
+        yield self.column
+
     def require_rows(self) -> None:
         if not len(self.row_numbers):
             raise DataError(f"{self.name} has column names but no data below them.")
@@ -73,6 +82,8 @@ class Column:
     texts: pa.Array = field(default_factory=lambda: pa.array([], pa.string()))
     codes: np.ndarray | None = None  # positions in texts; -1 where the cell is not text
     is_factor: bool = False  # the file itself declares the column categorical
+    is_zoned: bool = False  # its values are times in UTC
+    labels: Mapping[str, str] = field(default_factory=dict)  # what the file says its codes mean
 
     @classmethod
     def from_text(
@@ -83,9 +94,18 @@ class Column:
         encoded = text.unify_dictionaries().combine_chunks()
         codes = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()
         spelled = encoded.dictionary.cast(pa.string()).fill_null("")
-        distinct = _clean(spelled).dictionary_encode()
-        codes = np.append(distinct.indices.to_numpy(), np.int32(-1))[codes]
-        return cls(table, name, values, distinct.dictionary, codes).without([""])
+        cleaned = _mended(pc.utf8_trim(spelled, _PADDING), "^'|[^ -~]", clean_text)
+        return cls(table, name, values, spelled, codes)._respelled(cleaned)
+
+    def _respelled(self, texts: pa.Array) -> "Column":
+        distinct = texts.dictionary_encode()
+        codes = np.append(distinct.indices.to_numpy(), np.int32(-1))[self.codes]
+        return replace(self, texts=distinct.dictionary, codes=codes).without([""])
+
+    def as_labels(self) -> "Column":
+        """The column with one spelling for texts that look the same to a person."""
+        texts = _mended(self.texts, "[^ -~]|  ", normal_label)
+        return self if texts.equals(self.texts) else self._respelled(texts)
 
     def without(self, missing: Collection[str]) -> "Column":
         """The column with the given texts as empty cells, and no text that no cell uses."""
@@ -98,6 +118,11 @@ class Column:
             return self
         renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1).astype(np.int32)
         return replace(self, texts=self.texts.filter(keep), codes=renumbered[self.codes])
+
+    def with_codes(self, words: Collection[str]) -> list[str]:
+        """The words, and the codes that have one of them as their label."""
+        folded = {normal_label(word).casefold() for word in words}
+        return [*words, *(code for code, text in self.labels.items() if text.casefold() in folded)]
 
     def spread(self, per_text: np.ndarray, empty: object) -> np.ndarray:
         """One value per cell from one value per distinct text."""
@@ -142,8 +167,8 @@ def clean_text(text: str) -> str:
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
-def _clean(texts: pa.Array) -> pa.Array:
-    texts = pc.utf8_trim(texts, _PADDING)
-    unusual = pc.or_(pc.invert(pc.string_is_ascii(texts)), pc.starts_with(texts, "'"))
-    cleaned = [clean_text(text) for text in texts.filter(unusual).to_pylist()]
-    return pc.replace_with_mask(texts, unusual, pa.array(cleaned, pa.string()))
+def _mended(texts: pa.Array, unusual: str, mend: Callable[[str], str]) -> pa.Array:
+    """Few texts match the pattern ``unusual``, so only those pass through Python."""
+    chosen = pc.match_substring_regex(texts, unusual)
+    mended = [mend(text) for text in texts.filter(chosen).to_pylist()]
+    return pc.replace_with_mask(texts, chosen, pa.array(mended, pa.string()))

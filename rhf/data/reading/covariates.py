@@ -1,6 +1,5 @@
 """The covariates of a start-stop table: which columns they are, and of which type."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,8 @@ from rhf.data.reading.header import find_column, fold, is_unnamed
 from rhf.data.reading.labels import logical_as_numbers, to_categories
 from rhf.data.reading.numbers import LEADING_ZERO, to_numbers
 from rhf.data.reading.tables import infer, is_empty, no_such_column, require_column
-from rhf.errors import DataError, DataWarning
+from rhf.data.reading.wording import warn
+from rhf.errors import DataError
 
 # What row names are called after a round trip through R's read.csv or pandas' reset_index.
 _ROW_NAMES = ("index", "level_0", "rownames", "row.names", "rowname")
@@ -62,10 +62,6 @@ def _split(table: Table, names: str) -> list[str]:
     return [name for name in names.split(",") if name.strip()]
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
-
-
 def read_new_covariates(
     table: Table,
     names: Sequence[str],
@@ -82,7 +78,7 @@ def read_new_covariates(
             read[name] = _within_limits(column, to_categories(column, missing))
         elif is_unnamed(name) and not chosen:
             if not is_empty(column):
-                _warn(
+                warn(
                     f"Column {table.names.index(name) + 1} of {table.name} has no name and was "
                     "left out, as row names or an index. Give it a name if it is a covariate."
                 )
@@ -90,11 +86,11 @@ def read_new_covariates(
             remedy = "To use it, turn it into a number, such as the time since that date."
             if chosen:
                 raise DataError(f"{table.name}: the covariate {name!r} holds dates. {remedy}")
-            _warn(f"{name!r} holds dates and was left out. {remedy}")
+            warn(f"{name!r} holds dates and was left out. {remedy}")
         else:
             values = infer(column, _stray_remedy(name), missing)
             if not chosen and _numbers_the_rows(name, values):
-                _warn(f"{name!r} numbers the rows and was left out. To use it, rename it.")
+                warn(f"{name!r} numbers the rows and was left out. To use it, rename it.")
                 continue
             read[name] = _within_limits(column, values)
             if not chosen:
@@ -144,19 +140,19 @@ def _warn_of_doubtful(column: Column, values: np.ndarray | pd.Categorical, n_sub
     name = column.name
     for role, aliases in ALIASES.items():
         if fold(name) in aliases:
-            _warn(
+            warn(
                 f"{name!r} is used as a covariate, since another column is the {role}. If it "
                 "tells the outcome, leave it out with --ignore."
             )
     if isinstance(values, pd.Categorical):
         levels = len(values.categories)
         if levels > _MANY_LEVELS and 2 * levels > n_subjects:
-            _warn(
+            warn(
                 f"{name!r} is used as a category with {levels:,} levels for {n_subjects:,} "
                 f"subjects. If it is a name or a note, give --ignore {name!r}."
             )
     elif (padded := matches(column.texts, LEADING_ZERO)).any():
-        _warn(
+        warn(
             f"{name!r} was read as numbers, although {column.first(padded)[1]!r} has a leading "
             f"zero. If these are codes, give --categorical {name!r}."
         )

@@ -1,7 +1,6 @@
 """A start-stop table read from a file, with its covariates and its checked records."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rhf.data.columns import plain
 from rhf.data.reading.cells import Column, FileOptions, Table, matches
 from rhf.data.reading.covariates import (
     Selection,
@@ -19,13 +19,20 @@ from rhf.data.reading.covariates import (
     read_new_covariates,
 )
 from rhf.data.reading.header import find_column
-from rhf.data.reading.labels import describe_codes, to_causes, to_events, to_ids
+from rhf.data.reading.labels import (
+    describe_codes,
+    to_causes,
+    to_events,
+    to_ids,
+    warn_of_censoring_flag,
+)
 from rhf.data.reading.layout import Layout, require_roles, resolve
 from rhf.data.reading.numbers import to_numbers
 from rhf.data.reading.tables import FilePath, as_tuple, no_such_column, open_table
 from rhf.data.reading.times import origin_column, read_times
+from rhf.data.reading.wording import keywords, warn
 from rhf.data.records import Records, as_records
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError, worded
 
 _TOTAL = r"(?:grand )?(?:totals?|sum|summe|gesamt):?"
 
@@ -66,7 +73,7 @@ def read_training_data(
 
     y, layout = _read_outcome(table, layout, stated)
     if need_event:
-        y["event"] = _read_events(table, layout)
+        y["event"] = _checked_events(table, layout, stated, y["id"], is_new=True)
     records = _check(table, y, layout, need_event)
     kept = y if keep_y else None
     del y
@@ -85,12 +92,14 @@ def read_for_model(
     *,
     need_event: bool,
     need_times: bool = True,
+    censoring: Any = None,
+    keep_closing: bool = False,
 ) -> Dataset:
     """Read a table with the column names, time origin and covariate types of a fitted model.
 
     Without ``need_times``, a table with neither start nor stop is one state per row. Without
     ``need_event``, the data is not scored: no remembered weight is read, and events and groups are
-    read as far as the file tells them.
+    read as far as the file tells them. ``censoring`` and ``keep_closing`` are as in ``as_records``.
     """
     expect = stated.expected_names() | remembered.expected_names() | set(types)
     table = open_table(path, options, expect)
@@ -117,10 +126,14 @@ def read_for_model(
     else:
         y = pd.DataFrame({"id": _read_ids(table, layout), "start": 0.0, "stop": 1.0})
     if layout.event:
-        events = _read_events(table, layout) if need_event else _events_so_far(table, layout)
+        events = (
+            _checked_events(table, layout, stated, y["id"])
+            if need_event
+            else _events_so_far(table, layout)
+        )
         if events is not None:
             y["event"] = events
-    records = _check(table, y, layout, need_event)
+    records = _check(table, y, layout, need_event, censoring if need_event else None, keep_closing)
     del y
     X = pd.DataFrame(read_model_covariates(table, names, types, layout.missing), copy=False)
     try:
@@ -158,7 +171,7 @@ def _read_ids(table: Table, layout: Layout) -> np.ndarray:
         raise DataError(
             f"{table.place(row)}: subject {str(ids[row])!r} has a second row, but there is no "
             "start column. Name it with --start, or build start-stop records from repeated "
-            "measurements with 'rhf timeline'."
+            "measurements with " + worded("rhf.build_timeline.", "'rhf timeline'.")
         )
     return ids
 
@@ -175,11 +188,9 @@ def _read_outcome(table: Table, layout: Layout, stated: Layout) -> tuple[pd.Data
     start, stop, unit = read_times(table, layout, ids, stated.origin is not None)
     columns = {"id": ids, "start": start, "stop": stop}
     if layout.start is None:
-        warnings.warn(
+        warn(
             f"{table.name} has no start column, so each row is read as one subject followed from "
-            "time 0. If that is wrong, give --id and --start.",
-            DataWarning,
-            stacklevel=4,
+            "time 0. If that is wrong, give --id and --start."
         )
     elif layout.id is None and _continue_one_another(start, stop):
         raise no_such_column(
@@ -202,6 +213,27 @@ def _read_events(table: Table, layout: Layout) -> np.ndarray:
     return to_events(column, layout.event_value)
 
 
+def _checked_events(
+    table: Table, layout: Layout, stated: Layout, ids: pd.Series, is_new: bool = False
+) -> np.ndarray:
+    events, column = _read_events(table, layout), table.column(str(layout.event))
+    if layout.causes or layout.event_value:
+        return events
+    odd = ~(pd.Series(events).isin((0, 1)) | pd.isna(events)).to_numpy()
+    if odd.any():
+        row = int(odd.argmax())
+        raise DataError(
+            f"{table.name}: Subject {plain(ids.iloc[row])!r}, {table.row_word} "
+            f"{table.row_numbers[row]}: the event status is neither 0 nor 1; "
+            f"{column.name!r} holds {describe_codes(column)}. Say which value is the event with "
+            "--event-value"
+            f"{', or name competing events with --cause' * is_new}."
+        )
+    if is_new or stated.event:
+        warn_of_censoring_flag(column.name, column.labels)
+    return events
+
+
 def _events_so_far(table: Table, layout: Layout) -> np.ndarray | None:
     """The events of subjects who are still followed: a blank or another code is none so far."""
     events = pd.Series(_read_events(table, layout))
@@ -210,22 +242,29 @@ def _events_so_far(table: Table, layout: Layout) -> np.ndarray | None:
         return events.astype(object).where(events.isin(layout.causes), none).to_numpy()
     if events.dropna().isin((0, 1)).all():
         return (events == 1).to_numpy()
-    warnings.warn(
+    warn(
         f"{layout.event!r} holds {describe_codes(table.column(str(layout.event)))}, so it does not "
-        "tell who has had the event already. Recode it to 1 for the event and 0 for none.",
-        DataWarning,
-        stacklevel=2,
+        "tell who has had the event already. Recode it to 1 for the event and 0 for none."
     )
     return None
 
 
-def _check(table: Table, y: pd.DataFrame, layout: Layout, need_event: bool) -> Records:
+def _check(
+    table: Table,
+    y: pd.DataFrame,
+    layout: Layout,
+    need_event: bool,
+    censoring: Any = None,
+    keep_closing: bool = False,
+) -> Records:
     try:
         records = as_records(
             y,
             need_event="event" in y,
             row_numbers=table.row_numbers,
-            **({"causes": list(layout.causes)} if layout.causes else {}),
+            causes=layout.causes or None,
+            censoring=censoring,
+            keep_closing=keep_closing,
         )
     except DataError as error:
         message = re.sub(r"(?<=, )row(?= \d+[:)])", table.row_word, str(error))
@@ -279,6 +318,7 @@ def _subject_error(
     )
 
 
+@keywords()
 def read_records(
     path: FilePath,
     *,
@@ -301,12 +341,52 @@ def read_records(
     sheet: str | None = None,
     causes: Iterable[Any] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Read a start-stop table from a CSV, TSV, Parquet or xlsx file, as ``rhf fit`` does.
+    """Read a start-stop table from a file, as ``rhf fit`` does.
 
-    Returns the covariates ``X`` and ``y`` with the columns id, start, stop and event (0 or 1),
-    both in the file's order. Each keyword is the option of ``rhf fit`` of that name, as messages
-    spell it: ``--event-value 2`` is ``event_value=2``. With ``need_event=False`` the file needs
-    no event column, and ``y`` has none.
+    Parameters
+    ----------
+    path : str or path
+        A text, Parquet, xlsx, Stata, SAS, SPSS or R file. Its format is judged by its content.
+    id, start, stop, event : str, optional
+        The columns with these roles, if they have other names.
+    event_value : value or list, optional
+        The code of the event, if not 1. All other codes are then no event.
+    origin : str or date, optional
+        Time zero, if start and stop are dates: ``"first"`` for each subject's first start, a column
+        of dates, or one date.
+    time_unit : str, optional
+        What dates are counted in, from ``"seconds"`` to ``"years"``. By default days.
+    covariates, ignore : list of str
+        The columns to use as covariates, by default all others, and those to leave out.
+    categorical : list of str
+        Covariates whose numbers are codes.
+    missing : list
+        Further codes for a missing value, such as -999.
+    need_event : bool
+        If False, the file needs no event column, and ``y`` has none.
+    encoding, separator, decimal, date_format, sheet : str, optional
+        How the file is written, as in `read_table`.
+    causes : list, optional
+        The event values that count, each as a cause of its own, such as ``[1, 2]`` or
+        ``["death", "transplant"]``.
+
+    Returns
+    -------
+    X : DataFrame
+        The covariates, in the file's order.
+    y : DataFrame
+        The columns id, start, stop and event. The event is 0 or 1; with `causes` it is a cause or
+        the file's code for no event.
+
+    Examples
+    --------
+    >>> visits = {"id": [7, 7], "start": [0, 2], "stop": [2, 5], "died": [0, 1], "dose": [4.5, 6]}
+    >>> pd.DataFrame(visits).to_csv("doses.csv", index=False)
+    >>> X, y = rhf.read_records("doses.csv", event="died")
+    >>> y
+       id  start  stop  event
+    0   7    0.0   2.0      0
+    1   7    2.0   5.0      1
     """
     layout = Layout(
         id=id,

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
 from rhf.data.reading.cells import MISSING_AMONG_NUMBERS, Column, matches
+from rhf.data.reading.labels import as_text
+from rhf.data.reading.wording import warn
 from rhf.errors import DataError
 
 TIME_TYPE = "datetime64[us]"
 
 _CLOCK = r"(?:[ T:_]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)?)?"
 _ZONE = r" ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)"
+_ZONED = rf".*:\d\d(?:\.\d+)?{_ZONE}"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _ISO = rf"\d{{4}}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:{_ZONE})?)?"
 _YEAR_FIRST = rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_CLOCK}"
@@ -40,18 +43,29 @@ def is_dates(column: Column) -> bool:
 
 def to_dates(columns: Sequence[Column]) -> list[np.ndarray]:
     """The columns as times, in UTC if they name a zone. They share one order of day and month."""
-    columns = [column.without(MISSING_AMONG_NUMBERS) for column in columns]
+    columns = [_as_written(column).without(MISSING_AMONG_NUMBERS) for column in columns]
     for column in columns:
         if column.values is not None and column.values.dtype.kind != "M":
             row = int(pd.notna(column.values).argmax())
             raise DataError(
-                f"{column.table.place(row)}: {column.values[row]:g} in {column.name!r} is a "
+                f"{column.table.place(row)}: {column.values[row]} in {column.name!r} is a "
                 "number, not a date. Format the column as dates, such as 2024-01-31."
             )
     stated = columns[0].table.options.date_format
     day_first = stated is None and _day_comes_first(columns)
     _require_zones_on_all_or_none(columns)
     return [_convert(column, stated, day_first) for column in columns]
+
+
+def _as_written(column: Column) -> Column:
+    """Numbers as text, if there are none or the date format may make dates of them: 20240131."""
+    if column.values is None or column.values.dtype.kind not in "fiu":
+        return column
+    return (
+        as_text(column)
+        if column.table.options.date_format or pd.isna(column.values).all()
+        else column
+    )
 
 
 def parse_date(text: str) -> np.datetime64 | None:
@@ -69,7 +83,29 @@ def _parse(texts: Sequence[str], form: str) -> np.ndarray:
         )
     except (ValueError, re.error) as error:
         raise DataError(f"{form!r} is not a date format: {error}") from None
-    return times.tz_localize(None).to_numpy().astype(TIME_TYPE)
+    parsed = times.tz_localize(None).to_numpy().astype(TIME_TYPE)
+    for place in np.flatnonzero(np.isnat(parsed)):
+        parsed[place] = parse_far(texts[place], form)
+    return parsed
+
+
+def parse_far(text: str, form: str = "ISO8601") -> datetime | None:
+    """One date in any year, in UTC if it names a zone. pandas 2 reaches only 1677 to 2262."""
+    try:
+        time = datetime.fromisoformat(text) if form == "ISO8601" else datetime.strptime(text, form)
+        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+    except (ValueError, OverflowError):
+        return None
+
+
+def warn_of_open_ends(place: str, name: str, times: np.ndarray) -> None:
+    """Databases write a date such as 9999-12-31 for "not yet", which is no end of follow-up."""
+    if (far := times >= np.datetime64("2900-01-01")).any():
+        warn(
+            f"{place}: {name!r} is {np.datetime_as_string(times[far][0], 'D')} in {far.sum():,} "
+            "row(s), which counts as follow-up until then. If it stands for an open end, replace "
+            "it with the date of the last contact."
+        )
 
 
 def _convert(column: Column, stated: str | None, day_first: bool) -> np.ndarray:
@@ -132,12 +168,23 @@ def _day_comes_first(columns: Sequence[Column]) -> bool:
     return False
 
 
+def has_zone(column: Column) -> bool:
+    return column.is_zoned or bool(matches(column.texts, _ZONED).any())
+
+
 def _require_zones_on_all_or_none(columns: Sequence[Column]) -> None:
-    zoned = [matches(column.texts, rf".*:\d\d(?:\.\d+)?{_ZONE}") for column in columns]
-    if not any(flags.any() for flags in zoned):
+    if not any(map(has_zone, columns)):
         return
-    for column, flags in zip(columns, zoned, strict=True):
-        if (local := ~flags & matches(column.texts, r".*\d:\d\d.*")).any():
-            raise column.error(
-                local, "has no time zone, but other times have one. Give one to all or to none."
-            )
+    problem = "has no time zone, but other times have one. Give one to all or to none."
+    for column in columns:
+        local = ~matches(column.texts, _ZONED) & matches(column.texts, r".*\d:\d\d.*")
+        if local.any():
+            raise column.error(local, problem)
+        if column.values is not None and not column.is_zoned:
+            has_clock = column.values > column.values.astype("datetime64[D]")
+            if has_clock.any():
+                row = int(has_clock.argmax())
+                raise DataError(
+                    f"{column.table.place(row)}: '{pd.Timestamp(column.values[row])}' in "
+                    f"{column.name!r} {problem}"
+                )

@@ -7,7 +7,8 @@ Python's slower parser, which mends what is harmless and names the line of what 
 import csv
 import io
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import TextIO
 
 import numpy as np
@@ -97,6 +98,14 @@ class DelimitedTable(Table):
             return Column(self, name, values)
         parts = [pa.nulls(p, _TEXT) if isinstance(p, int) else p for p in self._texts[name]]
         return Column.from_text(self, name, pa.chunked_array(parts, _TEXT), values)
+
+    def column_blocks(self, names: Sequence[str]) -> Iterator[Callable[[str], Column]]:
+        for block, lines in self.blocks():
+            self.row_numbers = lines
+            yield partial(self._text_column, block)
+
+    def _text_column(self, block: pa.Table, name: str) -> Column:
+        return Column.from_text(self, name, block[name])
 
     def blocks(self, numeric: Collection[str] = ()) -> Iterator[tuple[pa.Table, np.ndarray]]:
         """Blocks of rows with their line numbers.

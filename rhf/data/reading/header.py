@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
-from rhf.data.covariates import MAX_COLUMNS
-from rhf.data.reading.cells import clean_text, listing
+from rhf.data.covariates import MAX_COLUMNS, normal_label
+from rhf.data.reading.cells import Table, clean_text, listing
+from rhf.data.reading.wording import warn
 from rhf.errors import DataError
 
 SEARCHED_ROWS = 100
@@ -15,7 +17,7 @@ _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
 
 
 def fold(name: str) -> str:
-    return " ".join(clean_text(name).split()).casefold()
+    return normal_label(clean_text(name)).casefold()
 
 
 def find_column(names: Sequence[str], wanted: str) -> str | None:
@@ -57,9 +59,28 @@ def find_header(rows: Sequence[Sequence[str]], expect: Collection[str]) -> int:
     return 0
 
 
+def choose_table(table: Table, word: str, titles: list[str], merits: Mapping[str, Any]) -> str:
+    """Among a file's sheets or data frames, the one asked for, or else the one of most merit."""
+    if (wanted := table.options.sheet) is not None:
+        if title := find_column(titles, wanted):
+            return title
+        raise DataError(
+            f"{table.name} has no {word} {wanted!r}. Its {word}s are {listing(titles)}."
+        )
+    if not merits:
+        raise DataError(f"{table.name} is empty.")
+    best = [title for title, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1:
+        warn(
+            f"{table.name}: only the {word} {best[0]!r} was read, not {listing(best[1:])}. "
+            f"Choose a {word} with --sheet."
+        )
+    return best[0]
+
+
 def name_columns(cells: Sequence[str], place: str) -> list[str]:
     """The cleaned names, with pandas' placeholder where there is none."""
-    given = [" ".join(clean_text(cell).split()) for cell in cells]
+    given = [normal_label(clean_text(cell)) for cell in cells]
     named = [name for name in given if name]
     if len(named) > MAX_COLUMNS:
         raise DataError(

@@ -109,7 +109,7 @@ def require_roles(
         or find_column([layout.stop or ""], _FOLLOW_UP) is not None
         or (remembered is not None and remembered.stop is not None and remembered.start is None)
     )
-    for role in ROLES:
+    for role in ("stop", "start", "id", "event"):
         optional = {
             "id": one_row_each or (layout.start is not None and not (remembered and remembered.id)),
             "start": one_row_each,

@@ -98,7 +98,7 @@ def parse_texts(column: Column) -> np.ndarray:
         raise column.error(
             differs,
             "may have a decimal mark or a thousands separator. "
-            "State the decimal mark with --decimal . or --decimal ,",
+            "State the decimal mark with --decimal '.' or --decimal ','.",
         )
     return by_comma if mark == "," else by_point
 
@@ -122,6 +122,7 @@ def is_numeric(column: Column, missing: Collection[str] = ()) -> bool:
 
 def to_numbers(column: Column, remedy: str, missing: Collection[str] = ()) -> np.ndarray:
     """The column as numbers, NaN where missing. ``remedy`` ends the message about a stray text."""
+    missing = column.with_codes(missing)
     column = column.without([*MISSING_AMONG_NUMBERS, *missing])
     numbers = column.values
     if numbers is not None and numbers.dtype.kind in "mM":

@@ -3,30 +3,47 @@
 import bz2
 import codecs
 import gzip
+import importlib
 import io
 import lzma
 import os
-import warnings
+import re
+import shutil
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, Literal
+from tempfile import TemporaryDirectory
+from typing import IO, Any
 
-from rhf.errors import DataError, DataWarning
+from rhf._files import naming
+from rhf.data.reading.wording import warn
+from rhf.errors import DataError
 
 _BLOCK = 1 << 22
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_COMPRESSED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2,
+    rb"\xfd7zXZ\x00": lzma,
+}
+_FORMATS_BY_HEAD = {
+    rb"PAR1.*\x15": "parquet",
+    rb"PK\x03\x04": "xlsx",
+    rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01.(?=.{0,5}\x00)": "Stata",
+    rb"\x00{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
+    rb"\$FL[23]@\(#\)": "SPSS",
+    rb"RD[XAB][23]\r?\n|X\n\x00\x00|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n": "R",
+}
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"ARROW1": "an Arrow (Feather) file",
-    b"%PDF": "a PDF document",
-    b"RDX": "an R data file",
-    b"X\n\x00\x00": "an R data file",
-    b"<stata_dta>": "a Stata file",
-    b"$FL2": "an SPSS file",
-    b"SQLite format": "an SQLite database",
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    rb"ARROW1": "an Arrow (Feather) file",
+    rb"%PDF": "a PDF document",
+    rb"SQLite format": "an SQLite database",
+    rb"\*\*COMPRESSED\*\*": "a SAS file from PROC CPORT, which only SAS reads",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard, not gzip, bzip2 or xz",
+    rb".{40}ASCII SPSS PORT FILE": "an SPSS portable file",
 }
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -56,41 +73,67 @@ class Source:
     @contextmanager
     def decompressed(self) -> Iterator[IO[bytes]]:
         with self.raw() as stream:
-            module = next((m for k, m in _COMPRESSED.items() if self._magic.startswith(k)), None)
+            module = _by_head(_COMPRESSED, self._magic)
             if module is None:
                 yield stream
                 return
             try:
                 with module.open(stream) as plain:
                     yield plain
-            except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError) as error:
-                raise DataError(
-                    f"{self.name} is a damaged or incomplete compressed file ({error}). "
-                    "Copy or export it again."
-                ) from None
+            except (EOFError, zlib.error, OSError, lzma.LZMAError) as error:
+                if getattr(error, "errno", None):  # the system's, not the decompressor's
+                    raise
+                raise self.damaged("compressed file", error) from None
 
-    def format(self) -> Literal["parquet", "xlsx", "text"]:
-        if self._magic.startswith(b"PAR1") and b"\x15" in self._magic:
-            return "parquet"
-        if self._magic.startswith(b"PK\x03\x04"):
-            self._require_workbook()
-            return "xlsx"
+    @contextmanager
+    def as_file(self) -> Iterator[Path]:
+        """The decompressed content as a file, for a library that takes nothing else."""
+        if self.content is None and _by_head(_COMPRESSED, self._magic) is None:
+            yield self.path
+            return
+        with TemporaryDirectory(prefix="rhf-") as folder:
+            copy = Path(folder) / "table"
+            with self.decompressed() as stream, naming(copy), copy.open("wb") as target:
+                shutil.copyfileobj(stream, target)
+            yield copy
+
+    def damaged(self, what: str, cause: object) -> DataError:
+        return DataError(
+            f"{self.name} is a damaged or incomplete {what} ({cause}). Copy or export it again."
+        )
+
+    def require(self, library: str, kind: str) -> Any:
+        """The optional library that reads this kind of file."""
+        try:
+            return importlib.import_module(library)
+        except ImportError:
+            raise DataError(
+                f"{self.name} is a file of {kind.split()[0]}, and reading it needs {library}. "
+                "Install that with pip install 'random-hazard-forests[formats]'."
+            ) from None
+
+    def format(self) -> str:
+        """The name of the format: "text", or one of ``_FORMATS_BY_HEAD``."""
         with self.decompressed() as stream:
-            head = stream.read(16)
-        for magic, description in _FOREIGN.items():
-            if head.startswith(magic):
-                raise DataError(f"{self.name} is {description}. {_FORMATS}")
-        return "text"
+            head = stream.read(64)
+        if description := _by_head(_FOREIGN, head):
+            raise DataError(f"{self.name} is {description}. {_FORMATS}")
+        kind = _by_head(_FORMATS_BY_HEAD, head) or "text"
+        if kind in ("parquet", "xlsx") and _by_head(_COMPRESSED, self._magic):
+            with self.decompressed() as stream:  # these are not read from front to back
+                self.content, self._magic = stream.read(), head
+        if kind == "xlsx":
+            self._require_workbook()
+        return kind
 
     def _require_workbook(self) -> None:
         try:
             with self.raw() as stream, zipfile.ZipFile(stream) as archive:
-                members = archive.namelist()
-        except zipfile.BadZipFile:
-            raise DataError(
-                f"{self.name} is a damaged or incomplete workbook or zip archive. "
-                "Copy or export it again."
-            ) from None
+                members = [name.lower().replace("\\", "/") for name in archive.namelist()]
+        except zipfile.BadZipFile as error:
+            raise self.damaged("workbook or zip archive", error) from None
+        if "xl/workbook.bin" in members:
+            raise DataError(f"{self.name} is a binary Excel workbook (xlsb). {_FORMATS}")
         if "xl/workbook.xml" not in members:
             raise DataError(
                 f"{self.name} is not a table but a zip archive, such as a model file or an "
@@ -109,12 +152,10 @@ class Source:
             return known or "utf-8-sig"
         line, word = bad
         if known is None and not self._has_utf8_letters() and not self._undecodable("cp1252"):
-            warnings.warn(
+            warn(
                 f"{self.name} is not UTF-8 and was read as Windows-1252, so line {line} has "
                 f"{word.decode('cp1252')!r}. If that is misspelt, name the encoding with "
-                "--encoding.",
-                DataWarning,
-                stacklevel=2,
+                "--encoding."
             )
             return "cp1252"
         raise DataError(
@@ -149,6 +190,10 @@ class Source:
     def _has_utf8_letters(self) -> bool:
         """Whether part of the file is UTF-8, where a code page would spell one level two ways."""
         return any(not block.decode("utf-8", "ignore").isascii() for block in self._blocks())
+
+
+def _by_head(choices: Mapping[bytes, Any], head: bytes) -> Any:
+    return next((v for pattern, v in choices.items() if re.match(pattern, head, re.DOTALL)), None)
 
 
 def _codec(name: str) -> str:

@@ -1,7 +1,7 @@
 """Any table file as a DataFrame, whatever its columns mean."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,19 @@ from rhf.data.reading.cells import MISSING, Column, FileOptions, Table, listing
 from rhf.data.reading.dates import is_dates, to_dates
 from rhf.data.reading.delimited import DelimitedTable
 from rhf.data.reading.header import find_column, is_unnamed
-from rhf.data.reading.labels import is_logical, logical_as_numbers, to_categories, to_ids, to_text
+from rhf.data.reading.labels import (
+    holds_categories,
+    is_logical,
+    logical_as_numbers,
+    to_categories,
+    to_ids,
+    to_text,
+)
 from rhf.data.reading.numbers import is_numeric, to_numbers
+from rhf.data.reading.readstat import ReadStatTable
+from rhf.data.reading.rfile import RTable
 from rhf.data.reading.source import Source
+from rhf.data.reading.wording import keywords
 from rhf.errors import DataError
 
 FilePath = str | os.PathLike[str]
@@ -31,8 +41,12 @@ def open_table(path: FilePath, options: FileOptions, expect: Collection[str] = (
             from rhf.data.reading.workbook import WorkbookTable
 
             return WorkbookTable(source, options, expect)
-        case _:
+        case "text":
             return DelimitedTable(source, options, expect)
+        case "R":
+            return RTable(source, options, expect)
+        case package:
+            return ReadStatTable(source, options, package)
 
 
 def as_tuple(given: Any) -> tuple[str, ...]:
@@ -65,7 +79,7 @@ def is_empty(column: Column) -> bool:
 
 def infer(column: Column, remedy: str, missing: Collection[str]) -> np.ndarray | pd.Categorical:
     """A column that does not hold dates, as numbers or as categories."""
-    if column.is_factor:
+    if holds_categories(column, missing):
         return to_categories(column, missing)
     if is_logical(column.without(missing)):
         return to_numbers(logical_as_numbers(column), remedy, missing)
@@ -74,12 +88,14 @@ def infer(column: Column, remedy: str, missing: Collection[str]) -> np.ndarray |
     return to_categories(column, missing)
 
 
+@keywords()
 def column_names(path: FilePath, *, expect: Iterable[str] = (), **file_options: Any) -> list[str]:
     """The names in a file's header."""
     file_options.pop("missing", None)
     return open_table(path, FileOptions(**file_options), as_tuple(expect)).names
 
 
+@keywords()
 def read_table(
     path: FilePath,
     *,
@@ -96,13 +112,33 @@ def read_table(
     date_format: str | None = None,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Parquet or xlsx file. The index holds the file's line or row numbers.
+    """Read any table from a text, Parquet, xlsx, Stata, SAS, SPSS or R file.
 
-    ``columns`` chooses the columns to read. ``ids``, ``text``, ``numbers`` and ``dates`` set the
-    types of those that they name, if present; the others become numbers, dates or categories by
-    their content. Names match in any letter case, and come back as they were asked for. ``expect``
-    adds names that help to find the header below a title, and ``missing`` further codes for a
-    missing value.
+    Names match in any letter case, and come back as they were asked for.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its format is judged by its content.
+    columns : list of str, optional
+        The columns to read. By default all.
+    ids, text, numbers, dates : list of str
+        Columns to read as that type, if present. The others become numbers, dates or categories
+        by their content.
+    expect : list of str
+        Further names that help to find the header below a title.
+    missing : list
+        Further codes for a missing value, such as -999.
+    encoding, separator, decimal, date_format : str, optional
+        How the file is written, such as ``"cp1251"``, ``";"``, ``","`` and ``"%d/%m/%Y"``. By
+        default each is detected.
+    sheet : str, optional
+        The sheet of a workbook, or the data frame of an R workspace.
+
+    Returns
+    -------
+    DataFrame
+        The table. Its index holds the file's line or row numbers.
     """
     ids, text, numbers, dates, codes = map(as_tuple, (ids, text, numbers, dates, missing))
     asked = (*as_tuple(expect), *as_tuple(columns), *ids, *text, *numbers, *dates)
@@ -130,22 +166,10 @@ def read_table(
             read[label] = to_numbers(logical_as_numbers(column), remedy, codes)
         elif label in dates or is_dates(column.without(codes)):
             read[label], dated[label] = None, column.without(codes)
+        elif column.values is not None and column.values.dtype.kind == "m":
+            read[label] = column.values
         else:
             read[label] = infer(column, remedy, codes)
     if dated:
         read.update(zip(dated, to_dates(list(dated.values())), strict=True))
     return pd.DataFrame(read, index=pd.Index(table.row_numbers, name=table.row_word), copy=False)
-
-
-def column_blocks(table: Table, names: Collection[str]) -> Iterator[dict[str, Column]]:
-    """The named columns in blocks of rows, for a text file that is larger than memory.
-
-    ``table.row_numbers`` follows the current block. Other formats come as one block.
-    """
-    if not isinstance(table, DelimitedTable):
-        table.load(list(names), as_text=names)
-        yield {name: table.column(name) for name in names}
-        return
-    for block, lines in table.blocks():
-        table.row_numbers = lines
-        yield {name: Column.from_text(table, name, block[name]) for name in names}

@@ -1,16 +1,15 @@
 """Start and stop times, from numbers, or from dates and an origin."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from rhf.data.reading.cells import Column, Table, listing
-from rhf.data.reading.dates import is_dates, parse_date, to_dates
+from rhf.data.reading.dates import is_dates, parse_date, to_dates, warn_of_open_ends
 from rhf.data.reading.header import find_column
 from rhf.data.reading.layout import Layout
 from rhf.data.reading.numbers import to_numbers
-from rhf.errors import DataError, DataWarning
+from rhf.data.reading.wording import warn
+from rhf.errors import DataError
 
 FIRST = "first"
 _DAY = 86_400
@@ -58,11 +57,9 @@ def read_times(
                 "Leave it out, or give the times as dates, such as 2024-01-31."
             )
         if layout.origin:
-            warnings.warn(
+            warn(
                 f"The model was fitted to dates, but {columns[-1].name!r} holds numbers. They are "
-                f"read as {unit} since the origin ({layout.origin}).",
-                DataWarning,
-                stacklevel=2,
+                f"read as {unit} since the origin ({layout.origin})."
             )
     return times[0] if layout.start else np.zeros(len(ids)), times[-1], known
 
@@ -91,6 +88,7 @@ def _since_origin(
             f"The origin {layout.origin!r} is neither a column of {table.name} nor a date. "
             f"Give {_ORIGINS}."
         )
+    warn_of_open_ends(table.name, columns[-1].name, dates[-1])
     elapsed = [date - origin for date in dates]
     if (early := elapsed[0] < np.timedelta64(0, "s")).any():
         row = int(early.argmax())

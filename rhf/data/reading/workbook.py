@@ -1,8 +1,7 @@
 """Excel workbooks (xlsx)."""
 
+import io
 import itertools
-import re
-import warnings
 import zipfile
 import zlib
 from collections import Counter
@@ -12,22 +11,23 @@ from datetime import date, datetime
 from typing import Any
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rhf.data.reading.cells import Column, FileOptions, Table, listing
+from rhf.data.reading.cells import Column, FileOptions, Table
 from rhf.data.reading.dates import TIME_TYPE
 from rhf.data.reading.header import (
     SEARCHED_ROWS,
+    choose_table,
     count_expected,
-    find_column,
     find_header,
     name_columns,
 )
 from rhf.data.reading.labels import spell
 from rhf.data.reading.numbers import proven_marks
+from rhf.data.reading.sheet_xml import SheetXml
 from rhf.data.reading.source import Source
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError
 
 _Row = tuple[int, list[Any]]  # the row's number in the sheet, and its cells
 
@@ -35,9 +35,13 @@ _Row = tuple[int, list[Any]]  # the row's number in the sheet, and its cells
 class WorkbookTable(Table):
     def __init__(self, source: Source, options: FileOptions, expect: Collection[str]) -> None:
         self.name, self.options = source.name, options
-        with _open(source, formulas=False) as workbook:
+        with source.decompressed() as stream:
+            self._content = stream.read()
+        with _intact(source):
+            workbook = CalamineWorkbook.from_filelike(io.BytesIO(self._content))
             title = self._choose_sheet(workbook, expect)
-            rows = list(_filled_rows(workbook[title]))
+            xml, filled = self._sheet(workbook, title)
+            rows = list(filled)
         if not rows:
             raise DataError(f"{self.name}: the sheet {title!r} is empty.")
         position = find_header(_spelled(rows[:SEARCHED_ROWS]), expect)
@@ -48,58 +52,43 @@ class WorkbookTable(Table):
         self.names = name_columns(header, f"{self.name}, row {header_number}")
         self.row_numbers = np.array([number for number, _ in body], dtype=np.int64)
         self._rows = [cells + [None] * (width - len(cells)) for _, cells in body]
-        self._source, self._title = source, title
+        self._uncomputed = xml.uncomputed(below=header_number)
         self.decimal_marks = proven_marks(
             [[cell if isinstance(cell, str) else "" for cell in row] for row in self._rows[:1000]]
         )
 
-    def _choose_sheet(self, workbook: Any, expect: Collection[str]) -> str:
-        titles = [sheet.title for sheet in workbook.worksheets]
-        if self.options.sheet is not None:
-            if title := find_column(titles, self.options.sheet):
-                return title
-            raise DataError(
-                f"{self.name} has no sheet {self.options.sheet!r}. "
-                f"Its sheets are {listing(titles)}."
-            )
+    def _sheet(self, workbook: CalamineWorkbook, title: str) -> tuple[SheetXml, Iterator[_Row]]:
+        xml = SheetXml(self._content, title)
+        xml.require_compact(f"{self.name}: the sheet {title!r}")
+        rows: list[list[Any]] = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        for (number, position), text in xml.lost_texts().items():
+            rows[number - 1][position] = text
+        return xml, _filled_rows(rows)
+
+    def _choose_sheet(self, workbook: CalamineWorkbook, expect: Collection[str]) -> str:
+        sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        if self.options.sheet is None and len(visible) == 1:
+            return visible[0]
         merits = {}
-        for sheet in workbook.worksheets:
-            rows = _spelled(list(itertools.islice(_filled_rows(sheet), SEARCHED_ROWS)))
-            if rows and sheet.sheet_state == "visible":
+        for title in visible if self.options.sheet is None else ():
+            rows = _spelled(list(itertools.islice(self._sheet(workbook, title)[1], SEARCHED_ROWS)))
+            if rows:
                 header = rows[find_header(rows, expect)]
                 is_table = len(rows) > 1 and sum(map(bool, header)) > 1
-                merits[sheet.title] = (count_expected(header, expect), is_table)
-        if not merits:
-            raise DataError(f"{self.name} is empty.")
-        best = [title for title, merit in merits.items() if merit == max(merits.values())]
-        if len(best) > 1:
-            warnings.warn(
-                f"{self.name}: only the sheet {best[0]!r} was read, not {listing(best[1:])}. "
-                "Choose a sheet with --sheet.",
-                DataWarning,
-                stacklevel=2,
-            )
-        return best[0]
+                merits[title] = (count_expected(header, expect), is_table)
+        return choose_table(self, "sheet", [sheet.name for sheet in sheets], merits)
 
     def load(self, names: Sequence[str], as_text: Collection[str]) -> None:
-        """Refuse formulas without a stored result, which would pass for missing values."""
-        positions = [self.names.index(name) for name in names]
-        empty = {
-            int(number): gaps
-            for number, row in zip(self.row_numbers, self._rows, strict=True)
-            if (gaps := [position for position in positions if row[position] is None])
-        }
-        if not empty or not _has_formulas_without_result(self._source):
-            return
-        with _open(self._source, formulas=True) as workbook:
-            for number, cells in _filled_rows(workbook[self._title]):
-                for position in empty.get(number, ()):
-                    if position < len(cells) and cells[position] is not None:
-                        raise DataError(
-                            f"{self.name}, row {number}: the formula in {self.names[position]!r} "
-                            "has no stored result. Open the workbook in a spreadsheet program "
-                            "and save it again."
-                        )
+        """Refuse formulas without a stored result, which would pass for missing values or 0."""
+        positions = {self.names.index(name) for name in names}
+        for number, position in self._uncomputed:
+            if position in positions:
+                raise DataError(
+                    f"{self.name}, row {number}: the formula in {self.names[position]!r} has no "
+                    "stored result. Open the workbook in a spreadsheet program, recalculate all "
+                    "formulas and save it again."
+                )
 
     def column(self, name: str) -> Column:
         position = self.names.index(name)
@@ -121,34 +110,26 @@ class WorkbookTable(Table):
 
 
 @contextmanager
-def _open(source: Source, *, formulas: bool) -> Iterator[Any]:
+def _intact(source: Source) -> Iterator[None]:
     try:
-        with source.raw() as stream, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and validation
-            yield openpyxl.load_workbook(stream, read_only=True, data_only=not formulas)
-    except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError) as error:
-        raise DataError(
-            f"{source.name} is a damaged workbook ({error}). Save it again, or export it as CSV."
-        ) from None
+        yield
+    except (CalamineError, zipfile.BadZipFile, zlib.error, LookupError, SyntaxError) as error:
+        raise source.damaged("workbook", error) from None
 
 
-def _has_formulas_without_result(source: Source) -> bool:
-    """A quick look at the XML, which spares most workbooks a second reading."""
-    # A formula that yields an empty text has an empty result too, but is marked t="str".
-    pattern = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-    with source.raw() as stream, zipfile.ZipFile(stream) as archive:
-        sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        return any(pattern.search(archive.read(name)) for name in sheets)
-
-
-def _filled_rows(sheet: Any) -> Iterator[_Row]:
-    sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
-    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
+def _filled_rows(rows: list[list[Any]]) -> Iterator[_Row]:
+    for number, row in enumerate(rows, start=1):
+        cells = list(map(_cell, row))
         while cells and cells[-1] is None:
             cells.pop()
         if cells:
             yield number, cells
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return value if value.strip() else None
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _spelled(rows: Sequence[_Row]) -> list[list[str]]:

@@ -1,7 +1,6 @@
 """Records for a batch of subjects at a time, so that memory does not grow with the cohort."""
 
 import itertools
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -10,22 +9,29 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from rhf.data.reading.wording import warn
 from rhf.data.timeline.features import History
-from rhf.data.timeline.intervals import Intervals, at_changes, count_steps, on_steps, starts_run
+from rhf.data.timeline.intervals import (
+    Intervals,
+    at_changes,
+    count_steps,
+    on_steps,
+    starts_run,
+    with_closing,
+)
 from rhf.data.timeline.measurements import Measurements
 from rhf.data.timeline.options import (
     Options,
     Rule,
     check_known,
     rolling_triples,
-    step_in_ticks,
     variable_rules,
 )
 from rhf.data.timeline.sources import Source
 from rhf.data.timeline.store import Store
 from rhf.data.timeline.subjects import Subjects
 from rhf.data.timeline.treatments import read_treatments
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError
 
 BATCH_VALUES = 8_000_000
 MAX_RECORDS = 2_000_000_000
@@ -44,7 +50,7 @@ class Assembly:
         audit: Counter[str],
     ) -> None:
         self.subjects, self.options, self.audit = subjects, options, audit
-        self.step = step_in_ticks(options, subjects.clock)
+        self.step = subjects.step
         self._check_size()
         self.treatments = read_treatments(options, subjects, audit)
         source = Source(measurements, "measurements", options)
@@ -62,12 +68,10 @@ class Assembly:
         if self.measurements.wide and self.audit["measurements_tied"] > (
             self.audit["measurements_kept"] / 2
         ):
-            warnings.warn(
+            warn(
                 "The measurements were read as a wide table, one column per variable, yet most "
                 "rows share their subject and time with another. If the table is long, name its "
-                "columns with variable and value (--variable, --value).",
-                DataWarning,
-                stacklevel=5,
+                "columns with --variable and --value."
             )
 
     def _check_size(self) -> None:
@@ -99,17 +103,19 @@ class Assembly:
         rows = self.store.fetch(batch)
         histories = [self._history(rule, rows) for rule in self.rules]
         treatments = [treatment.of(batch) for treatment in self.treatments]
+        news = [(h.subject, h.time) for h in histories] + [(t.subject, t.start) for t in treatments]
         if self.step is None:
             changes = [each.changes() for each in histories] + [t.changes() for t in treatments]
             records = at_changes(subjects, batch, itertools.chain(*changes))
         else:
             records = on_steps(subjects, batch, subjects.clock, self.step)
+        records = with_closing(subjects, records, news)
         subject = records.subject
         columns: dict[str, Any] = {
             "id": subjects.ids[subject],
             "start": subjects.user_time(records.start, subject),
             "stop": subjects.user_time(records.stop, subject),
-            "event": (records.last & subjects.event[subject]).astype(np.int8),
+            "event": subjects.event_values[records.last * subjects.cause[subject]],
         }
         for name, values in itertools.chain(
             ((name, column.array[subject]) for name, column in subjects.static.items()),
@@ -119,8 +125,7 @@ class Assembly:
             if name in columns:
                 raise DataError(
                     f"The timeline would have two columns named {name!r}. Rename one in the input, "
-                    "or leave it out by listing the others in static or variables (--static, "
-                    "--variables)."
+                    "or leave it out by listing the others in --static or --variables."
                 )
             columns[name] = values
         self._count(batch, records, histories)
@@ -130,8 +135,14 @@ class Assembly:
         code = self.measurements.codes[rule.name]
         own = slice(*np.searchsorted(rows["variable"], [code, code + 1]))
         subject, time, value = rows["subject"][own], rows["time"][own], rows["value"][own]
+        same = np.append(self.subjects.same(time[:-1], time[1:], subject[1:]), False)[: len(time)]
+        same[:-1] &= subject[:-1] == subject[1:]
+        is_rounded = (same & (time != np.roll(time, -1))).any()
+        if is_rounded:  # Each run of such times becomes its last.
+            time = time[~same][np.cumsum(~same) - ~same]
         if rule.levels is not None:
             value = self.measurements.level_ranks(rule.name)[value.astype(int)].astype(float)
+        if is_rounded or rule.levels is not None:
             value = value[np.lexsort((value, time, subject))]
         entry, clock = self.subjects.entry[subject], self.subjects.clock
         keep = np.ones(len(subject), bool)
@@ -162,5 +173,6 @@ class Assembly:
         self.audit.update(
             subjects_without_measurements=int((~measured).sum()),
             records=len(records.start),
-            events=int(self.subjects.event[batch.start : batch.stop].sum()),
+            events=int(np.count_nonzero(self.subjects.cause[batch.start : batch.stop])),
+            closing_records=int((records.start == records.stop).sum()),
         )

@@ -1,9 +1,8 @@
 """The account of what the builder read, dropped and produced."""
 
-import warnings
 from collections.abc import Mapping
 
-from rhf.errors import DataWarning
+from rhf.data.reading.wording import warn
 
 # The keys are public. Each input row is counted once, under the first reason that applies.
 LINES = {
@@ -35,6 +34,7 @@ LINES = {
     "treatments_kept": "  kept",
     "records": "records built",
     "events": "  ending in an event",
+    "closing_records": "  of zero length, holding what was measured at exit, for forecasts",
     "values_imputed": "values imputed",
 }
 # Drops that usually mean a fault in the input, rather than a rule at work.
@@ -59,6 +59,6 @@ def warn_of_surprises(audit: Mapping[str, int]) -> None:
     drops = [f"{audit[key]:,} {what}" for key, what in _SURPRISES.items() if audit[key]]
     if not audit["measurements_kept"]:
         message = "No measurement enters any record. Check that their times fall within follow-up."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)
     if drops:
-        warnings.warn(f"The timeline leaves out {'; '.join(drops)}.", DataWarning, stacklevel=4)
+        warn(f"The timeline leaves out {'; '.join(drops)}.")

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +15,8 @@ import pyarrow.parquet as pq
 
 from rhf._files import atomic_path
 from rhf.data.columns import listed, plain
+from rhf.data.reading.cells import FileOptions
+from rhf.data.reading.wording import keywords, warn
 from rhf.data.timeline.assembly import Assembly
 from rhf.data.timeline.audit import LINES, warn_of_surprises
 from rhf.data.timeline.clock import Duration
@@ -24,9 +25,12 @@ from rhf.data.timeline.options import RECORD_COLUMNS, Options
 from rhf.data.timeline.sources import Source
 from rhf.data.timeline.store import database
 from rhf.data.timeline.subjects import Subjects, read_subjects
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError
+
+_READ_OPTIONS = (*vars(FileOptions()), "missing")
 
 
+@keywords(_READ_OPTIONS)
 def build_timeline(
     measurements: Any,
     subjects: Any,
@@ -62,11 +66,16 @@ def build_timeline(
     read_options: Mapping[str, Any] | None = None,
     memory_limit: str = "1GB",
     temp_dir: str | Path | None = None,
+    causes: Sequence[Any] | None = None,
 ) -> pd.DataFrame:
     """Build start-stop records, each holding only what was known at its start.
 
     Tables are pandas, polars or Arrow tables, or paths. A duration is a number, a text such as
     ``"6h"`` or a timedelta. A mapping sets an option by variable, with ``"*"`` for the others.
+
+    A value measured at the very moment of exit could describe the event, so it is dropped if there
+    is one. Otherwise it goes into a closing record, whose start and stop are both the exit.
+    Forecasts start from that record; fitting and scoring pass over it.
 
     Parameters
     ----------
@@ -75,7 +84,8 @@ def build_timeline(
     subjects
         One row per subject: id, entry, exit, event and static covariates.
     treatments
-        Intervals (id, treatment, start, stop). Each treatment becomes a 0/1 column.
+        Intervals (id, treatment, start, stop). Each treatment becomes a 0/1 column. Without a
+        stop, it goes on.
     step
         The length of a record, counted from entry. By default a record begins at every change.
     carry_forward
@@ -108,22 +118,36 @@ def build_timeline(
     id, time, variable, value, entry, exit, event, treatment, treatment_start, treatment_stop
         Column names. Without an entry column, numeric follow-up begins at 0.
     event_value
-        The value that marks the event, where the column is not 0/1.
+        The value or values that mark the event. The records then have 1 for these and 0 for all
+        others.
     origin
         A column of `subjects` that is time zero. By default entry for timestamps, 0 for numbers.
     read_options
         For text files and workbooks: encoding, separator, decimal, date_format, sheet, missing.
     memory_limit, temp_dir
         The memory that DuckDB may use, and the folder where it works beyond that.
+    causes
+        The event values to keep as competing events, such as ``["death", "transplant"]``. One other
+        value may stand for no event. If that is 0 or a word such as "censored" or "alive", the
+        causes are kept without being named.
 
     Returns
     -------
     DataFrame
         id, start, stop, event and the covariates. ``attrs`` holds ``"audit"`` (what was read,
         dropped and built), ``"imputation"`` and ``"time_unit"``.
+
+    Examples
+    --------
+    >>> pulses = pd.DataFrame({"id": 1, "time": [0, 2], "pulse": [80, 110]})
+    >>> stays = pd.DataFrame({"id": [1], "exit": [3.5], "event": [1], "age": [61]})
+    >>> rhf.build_timeline(pulses, stays)
+       id  start  stop  event   age  pulse
+    0   1    0.0   2.0      0  61.0   80.0
+    1   1    2.0   3.5      1  61.0  110.0
     """
     options = {name: given for name, given in locals().items() if name in _DEFAULTS}
-    timeline = Timeline(measurements, subjects, **options)
+    timeline = Timeline(measurements, subjects, closing=True, **options)
     records = pd.concat(list(timeline.batches()), ignore_index=True)
     records.attrs = timeline.attrs
     return records
@@ -136,29 +160,45 @@ _DEFAULTS = {
 }
 
 
+@keywords(_READ_OPTIONS)
 def write_timeline(
     measurements: Any, subjects: Any, path: str | os.PathLike[str], **options: Any
 ) -> dict[str, Any]:
     """`build_timeline` into a Parquet file, for records that do not fit in memory.
 
-    Takes the same options, and returns what `build_timeline` puts in ``attrs``.
+    Parameters
+    ----------
+    measurements, subjects
+        The tables, as for `build_timeline`.
+    path : str or path
+        The file to write, ending in ``.parquet``.
+    **options
+        The options of `build_timeline`.
+
+    Returns
+    -------
+    dict
+        What `build_timeline` puts in ``attrs``.
     """
     if Path(path).suffix.lower() not in (".parquet", ".pq"):
         raise DataError(f"write_timeline writes Parquet, so {path} should end in .parquet.")
     inputs = (measurements, subjects, options.get("treatments"))
     if Path(path).resolve() in [Path(p).resolve() for p in inputs if isinstance(p, str | Path)]:
         raise DataError(f"{path} is one of the inputs. Choose another name for the output.")
-    timeline = Timeline(measurements, subjects, **options)
+    timeline = Timeline(measurements, subjects, closing=True, **options)
     write_parquet(timeline.batches(), Path(path))
     return timeline.attrs
 
 
 class Timeline:
-    """The records as a stream of tables. `attrs` is complete once the stream has ended."""
+    """The records as a stream of tables. `attrs` is complete once the stream has ended.
+
+    Takes the options of `build_timeline`. Closing records are added only with ``closing=True``.
+    """
 
     def __init__(self, measurements: Any, subjects: Any, **options: Any) -> None:
         self._measurements, self._subjects = measurements, subjects
-        self._options = Options(**(_DEFAULTS | options))
+        self._options = Options(**(_DEFAULTS | {"closing": False} | options))
         self.attrs: dict[str, Any] = {}
 
     def batches(self) -> Iterator[pd.DataFrame]:
@@ -219,7 +259,9 @@ def _training_ids(subjects: Subjects, train_ids: Iterable[Any] | None) -> np.nda
         return subjects.ids
     given = pd.Series(list(train_ids))
     if given.dtype == bool:
-        raise DataError("train_ids holds true and false. Give the training subjects' ids instead.")
+        raise DataError(
+            "--train-ids holds true and false. Give the training subjects' ids instead."
+        )
     places = subjects.locate(given)
     strangers = given[places == Subjects.UNKNOWN].tolist()
     if strangers:
@@ -238,4 +280,4 @@ def _warn_of_unfitted(names: list[str]) -> None:
     unfitted = [name for name in names if name not in RECORD_COLUMNS]
     if unfitted:
         message = f"No training subject has a value of {listed(unfitted)}: left missing."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message)

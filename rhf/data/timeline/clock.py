@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from rhf.data import rounding
 from rhf.errors import DataError
 
 Duration = float | str | timedelta | np.timedelta64
@@ -78,13 +79,13 @@ class Clock:
             if self.unit is None:
                 raise DataError(
                     f"The {what} {duration!r} has a unit, but the times are plain numbers. Give a "
-                    "plain number, or say what the times count with time_unit (--time-unit)."
+                    "plain number, or say what the times count with --time-unit."
                 )
             return amount * seconds / _SECONDS[self.unit]
         if seconds is None and not self.unit_stated:
             raise DataError(
                 f"The {what} {duration!r} has no unit, but the times are {self.kind}. Write it "
-                "like '6h' or '30d', or set time_unit (--time-unit)."
+                "like '6h' or '30d', or set --time-unit."
             )
         return float(round(amount * (self.ticks_per_unit if seconds is None else seconds * 1e6)))
 
@@ -100,6 +101,18 @@ class Clock:
             return np.where(
                 (np.abs(short - total) <= ROUNDING * size) & (amount != 0), short, total
             )
+
+    def same(self, a: np.ndarray, b: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Whether times differ only by rounding, where others are as large as `scale`."""
+        if self.kind != "numbers":
+            return a == b
+        with np.errstate(invalid="ignore"):
+            gap = np.abs(a - b)
+        same = gap <= 10 * rounding.DOUBLE * scale
+        # Seconds since 1970 are never held in single precision, though some would fit it.
+        close = np.flatnonzero(~same & (gap <= rounding.SINGLE * np.abs(a)) & (np.abs(a) < 2**20))
+        same[close] = rounding.is_single(a[close]) | rounding.is_single(b[close])
+        return same
 
     def steps_after(self, times: np.ndarray, count: np.ndarray, step: float) -> np.ndarray:
         # A step such as 1/24 is a fraction, so that step k falls exactly on a time of k/24.

@@ -24,6 +24,9 @@ def fit_imputation(
     values: dict[str, Any] = {}
     with pq.ParquetFile(path) as file:
         training = file.read(["id"]).column(0).to_pandas().isin(train_ids).to_numpy()
+        start, stop = file.read(["start", "stop"]).columns
+        training = training & (start.to_numpy() < stop.to_numpy())  # closing records train nothing
+        del start, stop
         for name in names or file.schema_arrow.names:
             if name in RECORD_COLUMNS:
                 continue
@@ -45,7 +48,7 @@ def impute(records: pd.DataFrame, values: Mapping[str, Any]) -> int:
             raise DataError(
                 f"There is an imputation value for {name!r}, but no such covariate. Use the "
                 "options of the fit, and name variables that this data lacks in "
-                "variables (--variables)."
+                "--variables."
             )
         column = records[name]
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rhf.data.timeline.clock import ROUNDING, Clock
+from rhf.data.timeline.clock import Clock
 from rhf.data.timeline.subjects import Subjects
 
 
@@ -36,7 +36,7 @@ def on_steps(subjects: Subjects, batch: range, clock: Clock, step: float) -> Int
     start = clock.steps_after(subjects.entry[subject], index, step)
     exit = subjects.exit[subject]
     # An exit that misses a step by rounding alone must not add a sliver of a record.
-    keep = (index == 0) | (start < exit - ROUNDING * np.abs(exit))
+    keep = (index == 0) | ((start < exit) & ~subjects.same(start, exit, subject))
     return _from_starts(subjects, subject[keep], start[keep])
 
 
@@ -54,7 +54,24 @@ def at_changes(
     order = np.lexsort((start, subject))
     subject, start = subject[order], start[order]
     keep = starts_run(subject, start)
-    return _from_starts(subjects, subject[keep], start[keep])
+    cuts = _from_starts(subjects, subject[keep], start[keep])
+    # Of two cuts that differ only by rounding, the later one knows both changes.
+    keep = cuts.first | ~subjects.same(cuts.start, cuts.stop, cuts.subject)
+    return _from_starts(subjects, cuts.subject[keep], cuts.start[keep])
+
+
+def with_closing(
+    subjects: Subjects, records: Intervals, news: Iterable[tuple[np.ndarray, np.ndarray]]
+) -> Intervals:
+    """Add a record (exit, exit] for each subject with a (subject, time) of `news` at exit."""
+    informed = [subject[time == subjects.exit[subject]] for subject, time in news]
+    closing = np.unique(np.concatenate([records.subject[:0], *informed]))
+    closing = closing[subjects.exit[closing] > subjects.entry[closing]]
+    if not len(closing):
+        return records
+    places = np.searchsorted(records.subject, closing, side="right")
+    subject = np.insert(records.subject, places, closing)
+    return _from_starts(subjects, subject, np.insert(records.start, places, subjects.exit[closing]))
 
 
 def starts_run(*keys: np.ndarray) -> np.ndarray:

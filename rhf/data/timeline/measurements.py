@@ -1,9 +1,8 @@
 """Long or wide measurement tables, turned chunk by chunk into rows of four numbers."""
 
-import unicodedata
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,13 @@ import pyarrow as pa
 from rhf.data.columns import listed
 from rhf.data.reading import find_column
 from rhf.data.reading.cells import MISSING_AMONG_NUMBERS
+from rhf.data.reading.labels import warn_of_lookalikes
+from rhf.data.reading.wording import warn
 from rhf.data.timeline.options import Options
 from rhf.data.timeline.sources import Source
 from rhf.data.timeline.subjects import Subjects
 from rhf.data.timeline.values import factorize_labels, holds_times, label, warn_of_dates
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError
 
 SCHEMA = pa.schema(
     {"subject": pa.int32(), "variable": pa.int32(), "time": pa.float64(), "value": pa.float64()}
@@ -31,6 +32,7 @@ class Measurements:
     ) -> None:
         self.source, self.subjects, self.options, self.audit = source, subjects, options, audit
         self.wide = False
+        self._spelling = cache(options.spelling)
         self.codes: dict[str, int] = {}
         self._texts: dict[str, dict[str, int]] = {}
         self._numeric: set[str] = set()
@@ -86,7 +88,7 @@ class Measurements:
             if code < 0:
                 self.audit.update(measurements=len(rows), measurements_incomplete=len(rows))
             else:
-                yield names[code], rows, values.iloc[rows]
+                yield self._spelling(names[code]), rows, values.iloc[rows]
 
     def _wide_columns(self, chunk: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, pd.Series]]:
         options, names = self.options, list(chunk.columns)
@@ -113,7 +115,7 @@ class Measurements:
             ("without_value", ~np.isfinite(value)),
             ("of_unknown_subjects", subject == Subjects.UNKNOWN),
             ("of_dropped_subjects", subject == Subjects.DROPPED),
-            ("at_exit", time == exit),
+            ("at_exit", (time == exit) & ~self.subjects.is_open[np.maximum(subject, 0)]),
             ("after_exit", time > exit),
         ):
             self.audit[f"measurements_{reason}"] += int((keep & dropped).sum())
@@ -127,7 +129,7 @@ class Measurements:
         if len(column) and holds_times(column):
             raise DataError(
                 f"{self.source}: {name!r} holds dates, which are not covariates. Turn them into "
-                "numbers, or list the variables to use in variables (--variables)."
+                "numbers, or list the variables to use in --variables."
             )
         if column.dtype.kind in "fiub" and not categorical:
             values = self.source.without_codes(column.to_numpy(np.float64, na_value=np.nan))
@@ -154,7 +156,7 @@ class Measurements:
                 raise DataError(
                     f"{self.source}: {name!r} mixes numbers with text ({listed(sorted(texts), 5)})."
                     " Replace the text with a number or an empty cell, or name the variable in "
-                    "categorical (--categorical) if its values are categories."
+                    "--categorical if its values are categories."
                 )
         strangers = self.audit["measurements_of_unknown_subjects"]
         unusable = ("incomplete", "not_selected", "without_value")
@@ -164,29 +166,11 @@ class Measurements:
                 f"{self.source}: no id is in the subjects table, whose ids begin "
                 f"{listed(list(self.subjects.places), 3)}. Write the ids the same way in both."
             )
-        _warn_of_lookalikes("The variables", self.codes)
+        warn_of_lookalikes("The variables", self.codes)
         for name, texts in self._texts.items():
-            _warn_of_lookalikes(f"In {name!r}, the levels", texts)
+            warn_of_lookalikes(f"In {name!r}, the levels", texts)
         if self._dated and self.options.variables is None:
             warn_of_dates(self.source, sorted(self._dated))
         absent = [name for name in self.codes if name not in self._seen]
         if absent:
-            warnings.warn(
-                f"{self.source} has no variable {listed(absent)}: left missing throughout.",
-                DataWarning,
-                stacklevel=6,
-            )
-
-
-def _warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (other := seen.setdefault(key, name)) != name:
-            warnings.warn(
-                f"{what} {other!r} and {name!r} are kept apart. If they mean the same, spell "
-                "them alike.",
-                DataWarning,
-                stacklevel=7,
-            )
-            return
+            warn(f"{self.source} has no variable {listed(absent)}: left missing throughout.")

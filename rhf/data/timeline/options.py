@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rhf.data.columns import listed
+from rhf.data.covariates import normal_label
 from rhf.data.timeline.clock import Clock, Duration, duration_label
 from rhf.errors import DataError
 
@@ -53,6 +54,8 @@ class Options:
     read_options: Mapping[str, Any] | None
     memory_limit: str
     temp_dir: str | Path | None
+    causes: Sequence[Any] | None
+    closing: bool  # whether to add the closing records that forecasts start from
 
     def __post_init__(self) -> None:
         for name in ("variables", "static", "categorical", "treatment_names"):
@@ -62,13 +65,21 @@ class Options:
                 object.__setattr__(self, name, list(dict.fromkeys(map(str, names))))
         if not (self.impute in (None, "median", "mean") or isinstance(self.impute, Mapping)):
             raise DataError(
-                f"impute is {self.impute!r}. Use 'median', 'mean' or a value for each column."
+                f"--impute is {self.impute!r}. Use 'median', 'mean' or a value for each column."
             )
         if self.train_ids is not None and not isinstance(self.impute, str):
             raise DataError(
-                "train_ids (--train-ids) chooses the subjects that imputation is fitted on. "
-                "Also set impute (--impute) to 'median' or 'mean'."
+                "--train-ids chooses the subjects that imputation is fitted on. "
+                "Also set --impute to 'median' or 'mean'."
             )
+
+    def spelling(self, label: str) -> str:
+        """The label of a variable or treatment, with its spaces as the options have them."""
+        names = [*(self.variables or ()), *self.categorical, *(self.treatment_names or ())]
+        names += [name for name, _, _ in rolling_triples(self)]
+        for setting in (self.carry_forward, self.lookback, self.summary):
+            names += map(str, setting) if isinstance(setting, Mapping) else ()
+        return next((name for name in names if normal_label(name) == label), label)
 
 
 @dataclass(frozen=True)
@@ -155,8 +166,9 @@ def check_known(names: Iterable[str], known: Iterable[str], option: str) -> None
     for name in names:
         if name not in known:
             raise DataError(
-                f"{option} names {name!r}, which is not among the variables ({listed(known)}). "
-                "Correct the name, or list it in variables (--variables) if it was never measured."
+                f"--{option.replace('_', '-')} names {name!r}, which is not among the variables "
+                f"({listed(known)}). "
+                "Correct the name, or list it in --variables if it was never measured."
             )
 
 

@@ -1,26 +1,34 @@
 """The builder's three tables, from memory or from files, as pandas chunks."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rhf.data.columns import listed
-from rhf.data.reading.cells import MISSING, Column, FileOptions, Table, matches
-from rhf.data.reading.dates import is_dates, to_dates
+from rhf.data.reading.cells import MISSING, Column, FileOptions, Table
+from rhf.data.reading.dates import has_zone, is_dates, to_dates
 from rhf.data.reading.header import find_column, is_unnamed
-from rhf.data.reading.labels import meaning, to_categories, to_events, to_ids, to_text
+from rhf.data.reading.labels import (
+    as_causes,
+    holds_categories,
+    meaning,
+    to_categories,
+    to_causes,
+    to_events,
+    to_ids,
+    to_labels,
+    to_text,
+)
 from rhf.data.reading.numbers import parse_texts, spelled_numbers, to_numbers
 from rhf.data.reading.parquet import ParquetTable
-from rhf.data.reading.tables import as_tuple, column_blocks, infer, is_empty, open_table
+from rhf.data.reading.tables import as_tuple, infer, is_empty, open_table
 from rhf.data.timeline.options import Options
-from rhf.data.timeline.values import ZONED, label
+from rhf.data.timeline.values import label
 from rhf.errors import DataError
 
 CHUNK_VALUES = 2_000_000
@@ -46,6 +54,7 @@ class Source:
         file_options = dict(options.read_options or {})
         self._missing = as_tuple(file_options.pop("missing", None))
         self._file: Table | None = None
+        self.event_labels: Mapping[str, str] = {}
         if isinstance(given, str | os.PathLike):
             roles = _TIMES[role] + _LABELS[role]
             expect = [name for option in roles if (name := getattr(options, option))]
@@ -68,25 +77,25 @@ class Source:
         if (name := find_column(list(table.columns), wanted)) is None:
             raise DataError(
                 f"{self} has no column {wanted!r}. Its columns are {listed(list(table.columns))}. "
-                f"Name the right one with {option} (--{option.replace('_', '-')})."
+                f"Name the right one with --{option.replace('_', '-')}."
             )
         return name
 
     def whole(self) -> pd.DataFrame:
-        if self._file is None or isinstance(self._file, ParquetTable):
-            return pd.concat(self.chunks(), ignore_index=True)
         file = self._file
+        if file is None:
+            return pd.concat(self.chunks(), ignore_index=True)
         file.load(file.names, as_text=file.names)
-        return self._typed(file, {name: file.column(name) for name in file.names})
+        if not len(file.row_numbers):
+            return pd.DataFrame(columns=file.names)
+        return self._typed(file, file.column)
 
     def chunks(self) -> Iterator[pd.DataFrame]:
-        if isinstance(self._file, ParquetTable):
-            yield from map(self._named, self._parquet_chunks())
-        elif self._file is not None:
-            for block in column_blocks(self._file, self._file.names):
-                yield self._typed(self._file, block)
-        else:
+        if self._file is None:
             yield from map(self._named, self._memory_chunks())
+        else:
+            for block in self._file.column_blocks(self._file.names):
+                yield self._typed(self._file, block)
 
     def numbers(self, name: str, cells: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
         """Distinct cells of one variable as numbers (else NaN), and which of them are text."""
@@ -95,7 +104,7 @@ class Source:
         texts = pd.Series([label(cells[i]) for i in places.tolist()], dtype=object)
         present = ~texts.isin([*MISSING, *self._missing]).to_numpy()
         places, texts = places[present], texts[present]
-        if self._file is None or isinstance(self._file, ParquetTable):
+        if self._file is None:
             values[places] = pd.to_numeric(texts, errors="coerce")
         elif len(texts):
             column = _Variable(self._file, name, texts=pa.array(texts.tolist(), pa.string()))
@@ -133,16 +142,6 @@ class Source:
                 "the path of a file."
             )
 
-    def _parquet_chunks(self) -> Iterator[pd.DataFrame]:
-        try:
-            with pq.ParquetFile(Path(self._given).expanduser(), pre_buffer=False) as file:
-                if not file.metadata.num_rows:
-                    yield _from_arrow(file.schema_arrow.empty_table())
-                for batch in file.iter_batches(CHUNK_VALUES // len(file.schema_arrow)):
-                    yield _from_arrow(batch)
-        except (pa.ArrowInvalid, OSError) as error:
-            raise DataError(f"{self} cannot be read ({error}). Copy or export it again.") from None
-
     def _named(self, chunk: pd.DataFrame) -> pd.DataFrame:
         names = pd.Index([str(name) for name in chunk.columns])
         if names.has_duplicates:
@@ -151,49 +150,68 @@ class Source:
             )
         return chunk.set_axis(names, axis=1)[[name for name in names if not is_unnamed(name)]]
 
-    def _typed(self, file: Table, block: dict[str, Column]) -> pd.DataFrame:
+    def _typed(self, file: Table, block: Callable[[str], Column]) -> pd.DataFrame:
         """Times, ids and static covariates get their type. Measured values get theirs later."""
         roles = {
             find_column(file.names, name): option
             for option in (*_LABELS[self._role], *_TIMES[self._role])
             if (name := getattr(self._options, option))
         }
-        categorical = {find_column(file.names, name) for name in self._options.categorical}
         typed: dict[str, Any] = {}
         dated: dict[str, Column] = {}
-        for name, column in block.items():
-            role, known = roles.get(name), column.without(self._missing)
-            if is_unnamed(name):
+        for name in filter(lambda name: not is_unnamed(name), file.names):
+            role = roles.get(name)
+            if role is None and not self._may_use(name, is_long="variable" in roles.values()):
+                typed[name] = np.zeros(len(file.row_numbers), bool)  # only its name matters
                 continue
-            if role in _TIMES[self._role]:
-                if is_dates(known) or (file.options.date_format and not is_empty(known)):
-                    typed[name], dated[name] = None, known
-                else:
-                    typed[name] = to_numbers(column, _REMEDY, self._missing)
-            elif role == "id":
-                typed[name] = self._ids(column)
-            elif role == "event":
-                typed[name] = to_events(column)
-            elif role in ("variable", "treatment"):
-                typed[name] = to_text(column)
-            elif role is None and is_dates(known):
-                # Only the type matters: such a column is left out, with a warning.
-                typed[name] = np.zeros(len(file.row_numbers), "datetime64[s]")
-            elif self._role != "subjects":
-                typed[name] = _cells(column)
-            elif name in categorical:
-                typed[name] = to_categories(column, self._missing)
-            elif self._options.static is None or find_column(self._options.static, name):
-                typed[name] = infer(column, f"{_REMEDY} Or use --categorical.", self._missing)
+            column = block(name)
+            known = column.without(self._missing) if self._missing else column
+            if role not in _TIMES[self._role]:
+                typed[name] = self._content(column, role, is_dates(known))
+            elif _is_duration(column):
+                typed[name] = column.values
+            elif is_dates(known) or (file.options.date_format and not is_empty(known)):
+                typed[name], dated[name] = None, known
+            else:
+                typed[name] = to_numbers(column, _REMEDY, self._missing)
         if dated:
-            zoned = any(matches(column.texts, f".*{ZONED}").any() for column in dated.values())
+            zone = "UTC" if any(map(has_zone, dated.values())) else None
             for name, times in zip(dated, to_dates(list(dated.values())), strict=True):
-                typed[name] = pd.DatetimeIndex(times, tz="UTC" if zoned else None)
+                typed[name] = pd.DatetimeIndex(times, tz=zone)
         return pd.DataFrame(typed, index=pd.Index(file.row_numbers, name=file.row_word))
 
+    def _may_use(self, name: str, is_long: bool) -> bool:
+        """Whether a column without a role is read. Another may be of any type."""
+        if self._role == "subjects":
+            return self._options.static is None or bool(find_column(self._options.static, name))
+        return self._role == "measurements" and not is_long
+
+    def _content(self, column: Column, role: str | None, holds_dates: bool) -> Any:
+        options = self._options
+        if role == "id":
+            return self._ids(column)
+        if role == "event":
+            self.event_labels = column.labels
+            named = as_tuple(options.event_value) or as_tuple(options.causes)
+            return to_causes(column, as_causes(named)) if named else to_events(column)
+        if role in ("variable", "treatment"):
+            return to_labels(column)
+        if role is None and (holds_dates or _is_duration(column)):
+            # Only the type matters: such a column is left out, with a warning.
+            return np.zeros(len(column.table.row_numbers), "datetime64[s]")
+        if self._role != "subjects":
+            is_factor = role is None and holds_categories(column, self._missing)
+            return to_categories(column, self._missing) if is_factor else _cells(column)
+        if find_column(options.categorical, column.name):
+            return to_categories(column, self._missing)
+        return infer(column, f"{_REMEDY} Or use --categorical.", self._missing)
+
     def _ids(self, column: Column) -> np.ndarray:
+        if column.values is not None and column.values.dtype.kind in "iu":
+            return column.values
         text = to_text(column.without(MISSING))
-        return text if pd.isna(text).any() else to_ids(column)
+        is_declared_text = isinstance(self._file, ParquetTable) and column.values is None
+        return text if is_declared_text or pd.isna(text).any() else to_ids(column)
 
 
 class _Variable(Column):
@@ -202,6 +220,10 @@ class _Variable(Column):
     def error(self, chosen: np.ndarray, problem: str) -> DataError:
         text = self.texts[int(chosen.argmax())].as_py()
         return DataError(f"{self.table.name}: the value {text!r} of {self.name!r} {problem}")
+
+
+def _is_duration(column: Column) -> bool:
+    return column.values is not None and column.values.dtype.kind == "m"
 
 
 def _cells(column: Column) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Measurements sorted on disk by DuckDB, and handed back a batch of subjects at a time."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
+from rhf._files import NO_ROOM
 from rhf.errors import DataError
 
 
@@ -15,7 +17,10 @@ from rhf.errors import DataError
 def database(folder: Path, memory_limit: str) -> Iterator[duckdb.DuckDBPyConnection]:
     """A scratch database in `folder` that spills to disk beyond `memory_limit`."""
     config = {"temp_directory": str(folder / "spill"), "autoinstall_known_extensions": False}
-    with duckdb.connect(folder / "scratch.duckdb", config=config) as connection:  # type: ignore[arg-type]
+    # DuckDB takes what follows a ? in a file's name for parameters. Without a file it spills too,
+    # though it needs more room.
+    file = ":memory:" if "?" in str(folder.absolute()) else folder.absolute() / "scratch.duckdb"
+    with duckdb.connect(file, config=config) as connection:  # type: ignore[arg-type]
         try:
             connection.execute("SET memory_limit = ?", [memory_limit])
         except duckdb.Error:
@@ -33,8 +38,14 @@ def database(folder: Path, memory_limit: str) -> Iterator[duckdb.DuckDBPyConnect
         except duckdb.OutOfMemoryException as error:
             raise DataError(
                 f"Sorting needs more than {memory_limit} of memory, or more room in "
-                f"{folder.parent}. Raise memory_limit (--memory-limit) or change temp_dir "
-                "(--temp-dir)."
+                f"{folder.parent}. Raise --memory-limit or change --temp-dir."
+            ) from error
+        except duckdb.Error as error:
+            if not any(os.strerror(code) in str(error) for code in NO_ROOM):
+                raise
+            raise DataError(
+                f"There is no room to sort the measurements in {folder.parent}. Free some, or name "
+                "another folder with --temp-dir."
             ) from error
 
 

@@ -1,18 +1,20 @@
 """The subjects table: follow-up, outcome and static covariates."""
 
-import warnings
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from rhf.data.columns import listed, plain
-from rhf.data.outcome import Locate, read_events, subject_codes
+from rhf.data.outcome import subject_codes
+from rhf.data.reading.dates import warn_of_open_ends
+from rhf.data.reading.labels import warn_of_censoring_flag
 from rhf.data.reading.tables import as_tuple
 from rhf.data.timeline.clock import Clock
-from rhf.data.timeline.options import Options
+from rhf.data.timeline.events import read_endings
+from rhf.data.timeline.options import Options, step_in_ticks
 from rhf.data.timeline.sources import Source
 from rhf.data.timeline.values import (
     as_labels,
@@ -21,7 +23,7 @@ from rhf.data.timeline.values import (
     holds_times,
     warn_of_dates,
 )
-from rhf.errors import DataError, DataWarning
+from rhf.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,12 @@ class Subjects:
     ids: np.ndarray
     entry: np.ndarray
     exit: np.ndarray
-    event: np.ndarray
+    cause: np.ndarray  # 0 for no event
+    event_values: np.ndarray  # what is written for each cause
+    # Whether what is learnt at the very moment of exit may be used. At an event it could describe
+    # the event itself.
+    is_open: np.ndarray
+    step: float | None
     static: pd.DataFrame
     # Timestamps become ticks by subtracting the origin, exactly. Numbers stay as they are until
     # the output, as the rounding of a subtraction could move a measurement across a step.
@@ -52,7 +59,25 @@ class Subjects:
         values, missing = _read(column, self.clock.kind, source)
         if self.clock.kind != "numbers":
             values = values - self.origin[np.maximum(subject, 0)]
-        return np.where(missing, np.nan, values)
+        ticks = np.where(missing, np.nan, values)
+        return (
+            self._snapped(ticks, np.maximum(subject, 0)) if self.clock.kind == "numbers" else ticks
+        )
+
+    def same(self, a: np.ndarray, b: np.ndarray, subject: np.ndarray) -> np.ndarray:
+        """Whether two times of each subject differ only by rounding."""
+        return self.clock.same(a, b, np.maximum(np.abs(self.entry), np.abs(self.exit))[subject])
+
+    def _snapped(self, ticks: np.ndarray, subject: np.ndarray) -> np.ndarray:
+        """Move times onto the step, entry or exit that they miss by rounding alone."""
+        entry = self.entry[subject]
+        if self.step is not None:
+            count = np.round((ticks - entry) / self.step)
+            near = self.same(ticks, entry + count * self.step, subject)
+            ticks[near] = self.clock.steps_after(entry[near], count[near], self.step)
+        for end in (entry, self.exit[subject]):
+            ticks = np.where(self.same(ticks, end, subject), end, ticks)
+        return ticks
 
     def user_time(self, ticks: np.ndarray, subject: np.ndarray) -> np.ndarray:
         if self.clock.kind == "numbers":
@@ -91,26 +116,36 @@ def read_subjects(source: Source, options: Options, audit: Counter[str]) -> Subj
 
     entries, exits = times(entry), times(exit)
     origins = entries if origin is None and dated else times(origin)
-    events = _events(table[event], options.event_value, who)
+    cause, event_values = read_endings(table[event], options, who)
+    if not as_tuple(options.event_value) and event_values.dtype == np.int8:
+        warn_of_censoring_flag(event, source.event_labels)
+    clock = Clock.choose(kind, options.time_unit, options.step)
+    exits = np.where(clock.same(entries, exits, np.abs(exits)), entries, exits)
+    if dated:
+        warn_of_open_ends(str(source), exit, exits.astype("datetime64[us]"))
     if (exits < entries).any():
         raise DataError(
             f"{who(int((exits < entries).argmax()))}: exit is before entry "
             f"({(exits < entries).sum():,} subject(s) in all). Correct the times or remove the row."
         )
-    kept = exits > entries
+    is_open = (cause == 0) & options.closing
+    kept = (exits > entries) | is_open
     if not kept.any():
         raise DataError(f"{source}: no subject has any follow-up, as exit equals entry throughout.")
     audit["subjects_without_follow_up"] = int((~kept).sum())
-    audit["events_without_follow_up"] = int(events[~kept].sum())
+    audit["events_without_follow_up"] = int(np.count_nonzero(cause[~kept]))
     audit["subjects_kept"] = int(kept.sum())
     shift = 0 if kind == "numbers" else origins
     place = np.where(kept, np.cumsum(kept) - 1, Subjects.DROPPED)
     return Subjects(
-        Clock.choose(kind, options.time_unit, options.step),
+        clock,
         subject_codes(table[id])[0][kept],
         (entries - shift)[kept].astype(np.float64),
         (exits - shift)[kept].astype(np.float64),
-        events[kept],
+        cause[kept],
+        event_values,
+        is_open[kept],
+        step_in_ticks(options, clock),
         pd.DataFrame({name: _covariate(table[name][kept], source, options) for name in static}),
         origins[kept],
         dict(zip(as_labels(table[id]), place.tolist(), strict=True)),
@@ -126,16 +161,6 @@ def _read(column: pd.Series, expected: str, source: Source) -> tuple[np.ndarray,
             "Give all times in the same form."
         )
     return values, missing
-
-
-def _events(column: pd.Series, event_value: Any, who: Locate) -> np.ndarray:
-    codes = as_tuple(event_value)
-    events = np.any([read_events(column, code, who) for code in codes or [None]], axis=0)
-    if codes and not events.any():
-        held = listed(sorted(column.unique(), key=str))
-        message = f"No subject has the event value {listed(codes)}; the column holds {held}."
-        warnings.warn(message, DataWarning, stacklevel=5)
-    return events
 
 
 def _one_row_each(table: pd.DataFrame, id: str, source: Source) -> pd.DataFrame:
@@ -165,7 +190,7 @@ def _static_columns(
         names = [source.column(table, name, "static") for name in options.static]
     outcomes = {source.find(table, "exit"), source.find(table, "event")}.intersection(names)
     if outcomes:
-        raise DataError(f"{listed(sorted(outcomes))} is the outcome. Take it out of static.")
+        raise DataError(f"{listed(sorted(outcomes))} is the outcome. Take it out of --static.")
     dated = [name for name in names if holds_times(table[name])]
     if dated:
         warn_of_dates(source, dated)

@@ -1,8 +1,10 @@
 """Treatment intervals, and their status at the start of each record."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,11 @@ from rhf.data.timeline.sources import Source
 from rhf.data.timeline.subjects import Subjects
 from rhf.data.timeline.values import as_labels
 from rhf.errors import DataError
+
+_END = re.compile(
+    r"stop|end(?!er)|until|finish|discont|ceas|dur|last|resol|(?<![a-z])(to|off|bis|fin)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -62,20 +69,23 @@ def read_treatments(options: Options, subjects: Subjects, audit: Counter[str]) -
         return []
     source = Source(options.treatments, "treatments", options)
     table = source.whole()
-    id, name, start, stop = (
-        source.find(table, option)
-        for option in ("id", "treatment", "treatment_start", "treatment_stop")
-    )
+    id, name, start = (source.find(table, o) for o in ("id", "treatment", "treatment_start"))
+    # Onsets have no end. But an end under another name must not be passed over.
+    others = table.columns.difference([id, name, start])
+    has_end = options.treatment_stop != "stop" or any(map(_END.search, others))
+    stop = source.find(table, "treatment_stop") if has_end else None
     audit["treatments"] = len(table)
     subject = subjects.locate(table[id])
     audit["treatments_of_unknown_subjects"] = int((subject == subjects.UNKNOWN).sum())
     audit["treatments_of_dropped_subjects"] = int((subject == subjects.DROPPED).sum())
     episodes = pd.DataFrame(
         {
-            "name": as_labels(table[name]),
+            "name": pd.Series(as_labels(table[name])).map(
+                cache(options.spelling), na_action="ignore"
+            ),
             "subject": subject,
             "start": subjects.ticks(table[start], subject, source),
-            "stop": subjects.ticks(table[stop], subject, source),
+            "stop": np.nan if stop is None else subjects.ticks(table[stop], subject, source),
         }
     )
     found = sorted(episodes["name"].dropna().unique())
@@ -91,7 +101,9 @@ def read_treatments(options: Options, subjects: Subjects, audit: Counter[str]) -
     audit["treatments_incomplete"] = len(episodes) - len(complete)
     chosen = complete[complete["name"].isin(names)]
     audit["treatments_not_selected"] = len(complete) - len(chosen)
-    in_time = chosen[chosen["start"] < subjects.exit[chosen["subject"].to_numpy()]]
+    owner = chosen["subject"].to_numpy()
+    at_open_exit = (chosen["start"] == subjects.exit[owner]) & subjects.is_open[owner]
+    in_time = chosen[(chosen["start"] < subjects.exit[owner]) | at_open_exit]
     audit["treatments_at_or_after_exit"] = len(chosen) - len(in_time)
     audit["treatments_kept"] = len(in_time)
     return [

@@ -1,6 +1,5 @@
 """Columns read as what they must be: labels, times or numbers."""
 
-import warnings
 from datetime import date, timedelta
 from numbers import Number
 from typing import Any
@@ -9,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import listed, plain
-from rhf.errors import DataError, DataWarning
+from rhf.data.covariates import normal_label
+from rhf.data.reading.dates import parse_far
+from rhf.data.reading.wording import warn
+from rhf.errors import DataError
 
 ZONED = r"\d:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 
@@ -19,7 +21,7 @@ def label(value: Any) -> str:
     value = plain(value)
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value).strip()
+    return normal_label(str(value))
 
 
 def factorize_labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -39,11 +41,9 @@ def holds_times(column: pd.Series) -> bool:
 
 
 def warn_of_dates(source: object, names: list[str]) -> None:
-    warnings.warn(
+    warn(
         f"{source}: {listed(names)} left out, as dates are not covariates. To use one, turn it "
-        "into a number, such as the age at entry.",
-        DataWarning,
-        stacklevel=6,
+        "into a number, such as the age at entry."
     )
 
 
@@ -84,6 +84,10 @@ def _typed(column: pd.Series, where: str) -> pd.Series:
             raise DataError(f"{where} mixes times with and without a time zone. Use one form.")
         given = column if isinstance(example, date) else column.astype("string").str.strip()
         times = pd.to_datetime(given, format="ISO8601", errors="coerce", utc=bool(zoned.any()))
+        if (far := times.isna() & column.notna()).any():
+            stamps = pd.DatetimeIndex(times).as_unit("us").tz_localize(None).to_numpy(copy=True)
+            stamps[far] = np.array([parse_far(str(c).strip()) for c in column[far]], stamps.dtype)
+            times = pd.Series(stamps, column.index).dt.tz_localize("UTC" if zoned.any() else None)
     unread = column[times.isna() & column.notna()]
     unread = unread[unread.astype(str).str.strip() != ""]
     if len(unread):

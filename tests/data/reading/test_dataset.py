@@ -23,10 +23,10 @@ def test_columns_can_be_named(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (RENAMED, {}, "no column 'id'. Its columns are 'Patient No', .*--id"),
-        (CLEAN.replace("start", "strat"), {}, "no column 'start' or 'tstart'.*--start"),
-        (CLEAN, {"event": "death"}, "no column 'death'.*--event"),
-        (CLEAN, {"ignore": "weight"}, "no column 'weight'.*--ignore"),
+        (RENAMED, {}, "no column 'stop' .* Its columns are 'Patient No', .*stop="),
+        (CLEAN.replace("start", "strat"), {}, "no column 'start' or 'tstart'.*start="),
+        (CLEAN, {"event": "death"}, "no column 'death'.*event="),
+        (CLEAN, {"ignore": "weight"}, "no column 'weight'.*ignore="),
         (CLEAN, {"start": "stop", "stop": "stop"}, "Each needs its own column"),
         (CLEAN, {"event": "event", "covariates": "age,event"}, "cannot be a covariate"),
         (CLEAN, {"ignore": "age,bili,site"}, "has no covariates"),
@@ -132,3 +132,57 @@ def test_prediction_uses_the_origin_and_unit_of_training(tmp_path):
     assert (data.records.start[0], data.records.stop[0]) == (1, 3)
     with pytest.warns(DataWarning, match="fitted to dates"):
         for_model(tmp_path, CLEAN, {"age": None}, origin="first")
+
+
+STUDY = "id,start,stop,status,w,ward,x\n1,0,1,0,2,a,5\n1,1,2,Death,2,a,6\n2,0,3,tx,1,b,7\n"
+TRAINED = Layout("id", "start", "stop", "status", weight="w", group="ward", causes=("death", "tx"))
+
+
+def new_data(folder, text, **options):
+    return read_for_model(
+        write(folder, text), Layout(), TRAINED, {"x": None}, FileOptions(), **options
+    )
+
+
+def test_causes_weights_and_groups_are_read_for_training_and_for_new_data(tmp_path):
+    training = read_training_data(write(tmp_path, STUDY), TRAINED, Selection(), FileOptions())
+    for data in (training, new_data(tmp_path, STUDY, need_event=True)):
+        assert list(data.X) == ["x"]
+        assert list(data.records.cause) == [0, 1, 2]
+        assert (list(data.weights), list(data.groups)) == ([2, 2, 1], ["a", "a", "b"])
+    with pytest.raises(DataError, match="line 3: the group of subject '1' is not that of"):
+        new_data(tmp_path, STUDY.replace("a,6", "b,6"), need_event=True)
+
+
+def test_read_records_keeps_causes(tmp_path):
+    text = STUDY.replace("Death", "2.0").replace("tx", "1")
+    assert list(read(tmp_path, text, causes=[2, 1])[1]["event"]) == [0, 2, 1]
+    with pytest.raises(DataError, match="1 is neither a cause"):
+        read(tmp_path, text, causes=[2])
+
+
+def test_a_prediction_reads_events_as_far_as_they_are_known(tmp_path):
+    data = new_data(tmp_path, STUDY.replace("tx,1,b", ",,"), need_event=False)
+    assert list(data.records.cause) == [0, 1, 0]
+    assert data.weights is None and data.groups is None
+    bare = new_data(tmp_path, "id,start,stop,x\n1,0,1,5\n", need_event=False)
+    assert not bare.records.has_event
+
+
+def test_a_censoring_flag_is_not_taken_for_the_event_silently(tmp_path):
+    text = CLEAN.replace("event", "CNSR")
+    with pytest.warns(DataWarning, match="the name suggests censoring.*event_value='0'"):
+        read(tmp_path, text, event="CNSR")
+    assert list(read(tmp_path, text, event="CNSR", event_value=0)[1]["event"]) == [1, 0, 1, 0]
+
+
+def test_late_entry_needs_no_id_but_pieces_of_histories_do(tmp_path):
+    _, y = read(tmp_path, "start,stop,event,x\n50,61,1,7\n55,58,0,2\n47,52,1,7\n")
+    assert list(y["id"]) == [1, 2, 3]
+    with pytest.raises(DataError, match="rows start where others stop"):
+        read(tmp_path, CLEAN.replace("id,", "patient,"))
+
+
+def test_a_flag_within_the_users_text_is_not_respelled(tmp_path):
+    with pytest.raises(DataError, match=r"no column 'a --id'.*Check `event=`"):
+        read(tmp_path, CLEAN, event="a --id")

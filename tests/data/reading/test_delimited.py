@@ -11,7 +11,7 @@ import pytest
 from rhf.data.reading import delimited, read_records, read_table
 from rhf.data.reading.cells import FileOptions
 from rhf.data.reading.labels import to_text
-from rhf.data.reading.tables import column_blocks, open_table
+from rhf.data.reading.tables import open_table
 from rhf.errors import DataError, DataWarning
 from tests.data.reading.samples import CLEAN, assert_clean, read, write
 
@@ -90,11 +90,11 @@ REFUSED = {
     "totals": (CLEAN + "Total,1.5,10.875,2,1667,1232.25,\n", "line 6: .* totals"),
     "units": (f"{HEADER}\n,d,d,,y,mg/dl,\n{BODY}", "line 2: .* units"),
     "stray limit": (CLEAN.replace("-2.5", "<0.01"), "line 5: '<0.01' in 'bili' is not a number"),
-    "two encodings": (CLEAN.encode().replace("ã".encode(), b"\xe3"), "line 4: .*--encoding"),
+    "two encodings": (CLEAN.encode().replace("ã".encode(), b"\xe3"), "line 4: .*encoding="),
     "truncated gzip": (gzip.compress(CLEAN.encode())[:-20], "incomplete compressed"),
     "old workbook": (b"\xd0\xcf\x11\xe0\xa1\xb1" + bytes(50), "old .* Excel workbook"),
     "binary": (b"\x89PNG\r\n" + bytes(50), "not a text table"),
-    "unknown separator": (CLEAN.replace(",", "~"), "--separator"),
+    "unknown separator": (CLEAN.replace(",", "~"), "separator="),
 }
 
 
@@ -111,7 +111,8 @@ def test_line_numbers_count_titles_blank_lines_and_breaks_within_values(tmp_path
     text = "Title\n\n" + CLEAN.replace("Zürich\n7,", '"Zü\nrich"\n\n7,')
     table = read_table(write(tmp_path, text), ids="id")
     assert list(table.index) == [4, 5, 8, 9]
-    assert table["site"][5] == "Zü\nrich"
+    assert table["site"][5] == "Zü rich"
+    assert read_table(write(tmp_path, text), text="site")["site"][5] == "Zü\nrich"
     with pytest.raises(DataError, match="Subject '8', line 9: the stop time"):
         read(tmp_path, text.replace("8,0,", "8,5,"))
 
@@ -164,6 +165,6 @@ def test_blocks_of_columns_carry_their_line_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "_FIRST_BLOCK", 40)
     table = open_table(write(tmp_path, CLEAN), FileOptions())
     blocks = [
-        (list(to_text(b["id"])), list(table.row_numbers)) for b in column_blocks(table, ["id"])
+        (list(to_text(b("id"))), list(table.row_numbers)) for b in table.column_blocks(["id"])
     ]
     assert blocks == [(["007", "007"], [2, 3]), (["7", "8"], [4, 5])]

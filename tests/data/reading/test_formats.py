@@ -1,5 +1,7 @@
+import bz2
 import io
-from datetime import date
+import zipfile
+from datetime import date, datetime
 from decimal import Decimal
 
 import numpy as np
@@ -90,7 +92,7 @@ def test_parquet_keeps_narrow_types_and_declared_categories(tmp_path):
 
 def test_a_nested_parquet_column_must_be_ignored(tmp_path):
     TABLE.assign(codes=[[1], [2], [], [3]]).to_parquet(tmp_path / "d.parquet")
-    with pytest.raises(DataError, match=r"'codes' holds values of type list.*--ignore"):
+    with pytest.raises(DataError, match=r"'codes' holds values of type list.*leave it out"):
         read_records(tmp_path / "d.parquet")
     assert_clean(read_records(tmp_path / "d.parquet", ignore="codes"))
 
@@ -149,3 +151,114 @@ def test_read_table_types_and_names_as_asked(tmp_path):
         "name": ["NA", "Na"],
         "value": ["1.50", "high"],
     }
+
+
+def in_every_format(folder, frame):
+    frame.to_csv(folder / "d.csv", index=False)
+    frame.to_parquet(folder / "d.parquet")
+    return [folder / "d.csv", folder / "d.parquet"]
+
+
+def test_a_category_of_numbers_stays_one(tmp_path):
+    TABLE.assign(ward=pd.Categorical([3, 1, 3, None])).to_parquet(tmp_path / "d.parquet")
+    assert list(read_records(tmp_path / "d.parquet")[0]["ward"].cat.codes) == [1, 0, 1, -1]
+
+
+def test_times_with_and_without_a_zone_are_not_mixed(tmp_path):
+    start = pd.to_datetime(["2024-01-01 08:00"])
+    frame = pd.DataFrame({"start": start, "stop": start.tz_localize("America/Lima")})
+    for path in in_every_format(tmp_path, frame):
+        with pytest.raises(DataError, match="'start' has no time zone"):
+            read_table(path)
+
+
+def test_dates_written_as_numbers_follow_the_date_format(tmp_path):
+    frame = pd.DataFrame({"id": [1], "start": 20240131, "stop": 20240301, "event": 1, "x": 2})
+    for path in in_every_format(tmp_path, frame):
+        assert read_records(path, origin="first", date_format="%Y%m%d")[1]["stop"][0] == 30
+
+
+def test_labels_that_look_the_same_are_one(tmp_path):
+    arms = ["low dose", "low\u00a0dose", "low  dose", "low\u200b dose"]
+    frame = TABLE.assign(arm=arms, id=["a b", "a\u00a0b", "c", "d"])
+    for path in in_every_format(tmp_path, frame):
+        covariates, y = read_records(path)
+        assert list(covariates["arm"].cat.categories) == ["low dose"]
+        assert y["id"].nunique() == 3
+
+
+def test_far_dates_are_read_and_an_open_end_is_named(tmp_path):
+    start, stop = datetime(1600, 1, 1), datetime(9999, 12, 31)
+    table = pa.table({"id": [1], "start": [start], "stop": [stop], "event": [1], "x": [1]})
+    pq.write_table(table, tmp_path / "d", use_deprecated_int96_timestamps=True, store_schema=False)
+    text = "id,start,stop,event,x\n1,{},{},1,1\n"
+    for path, form in (
+        (tmp_path / "d", None),
+        (write(tmp_path, text.format("1600-01-01T01:00+01:00", "9999-12-31"), "a"), None),
+        (write(tmp_path, text.format("01/01/1600", "31/12/9999"), "b"), "%d/%m/%Y"),
+    ):
+        with pytest.warns(DataWarning, match="'stop' is 9999-12-31 in 1 row"):
+            _, y = read_records(path, origin="first", date_format=form)
+        assert y["stop"][0] == (stop - start).days
+
+
+@pytest.mark.parametrize("level", [1, 5, 9])
+def test_bzip2_of_any_level(tmp_path, level):
+    packed = bz2.compress(CLEAN.encode(), level)
+    assert_clean(read_records(write(tmp_path, packed)))
+    with pytest.raises(DataError, match="damaged or incomplete compressed"):
+        read_records(write(tmp_path, packed[:30] + bytes(20) + packed[50:]))
+
+
+@pytest.mark.parametrize("results", [(0, 0), (0, 2)])
+def test_the_zeros_that_xlsxwriter_stores_for_formulas_are_refused(tmp_path, results):
+    xlsxwriter = pytest.importorskip("xlsxwriter")
+    with xlsxwriter.Workbook(tmp_path / "d.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["a", "b"])
+        for row, result in enumerate(results, 1):
+            sheet.write(row, 0, row - 1)
+            sheet.write_formula(row, 1, f"=2*A{row + 1}", value=result)
+    assert list(read_table(tmp_path / "d.xlsx", columns="a")["a"]) == [0, 1]
+    if any(results):
+        assert list(read_table(tmp_path / "d.xlsx")["b"]) == [0, 2]
+    else:
+        with pytest.raises(DataError, match="row 2: the formula in 'b' has no stored result"):
+            read_table(tmp_path / "d.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"<patternFill", b"<unknownFill"),
+        (b"<sheetView ", b'<sheetView zoomToFit="1" '),
+        (b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"),
+        (b'<dimension ref="A1:G5"', b'<dimension ref="A1"'),
+    ],
+)
+def test_only_the_cells_of_a_workbook_matter(tmp_path, old, new):
+    assert_clean(read_records(edited(workbook(tmp_path, Data=ROWS), old, new)))
+
+
+def edited(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in content for content in members.values())
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content.replace(old, new))
+    return path
+
+
+def test_long_ids_in_a_workbook_stay_apart(tmp_path):
+    path = workbook(tmp_path, Data=[["id", "x"], [7771, 1], [7772, 2]])
+    table = read_table(edited(path, b">777", b">10000000000000000"), ids="id")
+    assert list(table["id"]) == [10**17 + 1, 10**17 + 2]
+
+
+def test_a_stray_cell_in_the_far_corner_is_named(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path, Data=ROWS))
+    book.active["XFD1000000"] = 1
+    book.save(tmp_path / "d.xlsx")
+    with pytest.raises(DataError, match="column XFD and row 1,000,000"):
+        read_records(tmp_path / "d.xlsx")

@@ -55,13 +55,13 @@ def test_forms_of_dates(tmp_path, start, stop, days):
 @pytest.mark.parametrize(
     ("start", "stop", "message"),
     [
-        ("01/02/2020", "03/04/2020", "'01/02/2020' .* day or the month first.*--date-format"),
+        ("01/02/2020", "03/04/2020", "'01/02/2020' .* day or the month first.*date_format="),
         ("13/01/2020", "02/14/2020", "'02/14/2020' in 'stop' is not a clear date"),
-        ("13/01/20", "14/01/20", "'13/01/20' .*--date-format"),
+        ("13/01/20", "14/01/20", "'13/01/20' .*date_format="),
         ("2020-01-01", "2020-02-30", "'2020-02-30' in 'stop' is not a clear date"),
         ("2020-01-01 10:00Z", "2020-01-02 10:00", "has no time zone"),
         ("2020-01-01", "", "Subject 1, line 2: the stop time is missing"),
-        ("43831", "43850", "holds numbers, but --origin is for dates"),
+        ("43831", "43850", "holds numbers, but `origin=` is for dates"),
     ],
 )
 def test_unclear_dates_are_refused(tmp_path, start, stop, message):

@@ -57,7 +57,7 @@ def test_categories(tmp_path, values):
     ],
 )
 def test_numbers_with_a_stray_text_never_become_a_category(tmp_path, values, stray):
-    with pytest.raises(DataError, match=f"{stray} in 'x' is not a number.*--categorical"):
+    with pytest.raises(DataError, match=f"{stray} in 'x' is not a number.*categorical="):
         column(tmp_path, values)
 
 
@@ -73,14 +73,14 @@ def test_the_remedies_for_a_stray_text_work(tmp_path):
     [(";", "1.234", 1.234, 1234), (";", "1,234", 1234, 1.234), (",", '"1,234"', 1234, 1.234)],
 )
 def test_an_ambiguous_mark_must_be_stated(tmp_path, separator, value, by_point, by_comma):
-    with pytest.raises(DataError, match=r"line 3: '1.234' in 'x' .*--decimal"):
+    with pytest.raises(DataError, match=r"line 3: '1.234' in 'x' .*decimal="):
         column(tmp_path, ["5", value], separator)
     assert column(tmp_path, ["5", value], separator, decimal=".")[1] == by_point
     assert column(tmp_path, ["5", value], separator, decimal=",")[1] == by_comma
 
 
 def test_an_infinite_covariate_is_refused_unless_it_means_missing(tmp_path):
-    with pytest.raises(DataError, match=r"line 3: 'x' is infinite.*--missing=-inf"):
+    with pytest.raises(DataError, match=r"line 3: 'x' is infinite.*missing='-inf'"):
         column(tmp_path, ["1", "-Inf"])
     np.testing.assert_array_equal(column(tmp_path, ["1", "-Inf"], missing="-inf"), [1, NAN])
 
@@ -89,7 +89,7 @@ def test_an_infinite_covariate_is_refused_unless_it_means_missing(tmp_path):
     ("values", "message"),
     [
         (["007", "7"], "'007' has a leading zero"),
-        (["Male", "male"], "both 'Male' and 'male'"),
+        (["Male", "male"], "'Male' and 'male' are kept apart"),
         ([f"P{n}" for n in range(30)], "30 levels for 30 subjects"),
     ],
 )
@@ -100,7 +100,7 @@ def test_a_doubtful_column_gets_a_warning(tmp_path, values, message):
 
 def test_too_many_levels_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(covariates, "MAX_LEVELS", 2)
-    with pytest.raises(DataError, match=r"3 levels, and the limit is 2.*--ignore 'x'"):
+    with pytest.raises(DataError, match=r"3 levels, and the limit is 2.*ignore='x'"):
         column(tmp_path, ["a", "b", "c"])
 
 
@@ -147,9 +147,9 @@ def test_events(tmp_path, codes, event_value, expected):
 @pytest.mark.parametrize(
     ("codes", "event_value", "message"),
     [
-        (["0", "1", "2"], None, "Subject 3, line 4: .*--event-value"),
-        (["1", "2"], None, "Subject 2, line 3: .*--event-value"),
-        (["dead", "alive"], None, "Subject 1, line 2: .*--event-value"),
+        (["0", "1", "2"], None, "Subject 3, line 4: .*event_value="),
+        (["1", "2"], None, "Subject 2, line 3: .*event_value="),
+        (["dead", "alive"], None, "Subject 1, line 2: .*event_value="),
         (["1", "NA"], None, "Subject 2, line 3: the event status is missing"),
         (["2", ""], 2, "Subject 2, line 3: the event status is missing"),
         (["0", "0"], None, "no events"),
