@@ -1,6 +1,5 @@
 """``rhf evaluate``: the scores of a saved forest, out of bag or on new data."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,7 +16,7 @@ from rhf.cli._options import (
 )
 from rhf.cli._output import check_output, table_format, write_table
 from rhf.cli._progress import status
-from rhf.errors import DataWarning
+from rhf.errors import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,6 +90,7 @@ def command(model: str, data: str, output: str | None, **options: Any) -> None:
 def score(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
     """`rhf.evaluate` with a command's `score_options`, and the data's weights and clusters."""
     from rhf.evaluation import evaluate
+    from rhf.evaluation.wording import EDITED_COPY
 
     with status("Scoring", options["quiet"]):
         result = evaluate(
@@ -105,15 +105,8 @@ def score(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
             n_bootstrap=options["resamples"],
             random_state=options["seed"],
         )
-    fitted = getattr(model, "n_subjects_", None), getattr(model, "n_events_", None)
-    if (result.n_subjects, result.n_events) == fitted and result.n_training < result.n_subjects:
-        warnings.warn(
-            "The data has as many subjects and events as the training data, but "
-            f"{result.n_subjects - result.n_training:,} subjects have other values, and are scored "
-            "as new. If it is an edited copy, the scores are too good.",
-            DataWarning,
-            stacklevel=2,
-        )
+    if EDITED_COPY in result.notes:
+        warn(EDITED_COPY)
     return result
 
 

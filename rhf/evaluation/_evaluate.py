@@ -277,7 +277,7 @@ def _hazard_model(
         calibration=calibration,
         notes=(*notes, *_notes_on_cumulative_auc(records)),
         n_training=n_training,
-        headline=f"{headline} {sample.describe()}.",
+        headline=f"{headline} {sample.describe()}",
     )
 
 

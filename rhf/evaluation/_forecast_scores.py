@@ -295,7 +295,7 @@ def score_causes(
         n_events=sample.n_events,
         n_training=n_training,
         confidence=bootstrap.confidence,
-        headline=f"{headline} {sample.describe()}.",
+        headline=f"{headline} {sample.describe()}",
         notes=tuple(dict.fromkeys(notes)),
         _overall=pd.concat(overall, names=["cause", "score"]),
         _resamples=_Resamples(tables, digest.hexdigest(), bootstrap.tail, sample.out_of_bag),

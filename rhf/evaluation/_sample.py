@@ -7,6 +7,7 @@ import numpy as np
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import subject_groups, subject_weights
 from rhf.errors import warn, worded
+from rhf.evaluation.wording import EDITED_COPY
 from rhf.paths import Attached
 
 _FEW_EVENTS = 30
@@ -82,7 +83,8 @@ class Sample:
     def describe(self) -> str:
         clusters = f" in {self.n_clusters:,} clusters" if self.cluster is not None else ""
         weights = ", weighted" if self.weighted else ""
-        return f"{self.n_subjects:,} subjects{clusters} with {self.n_events:,} events{weights}"
+        events = f"{self.n_events:,} event{'s' * (self.n_events != 1)}"
+        return f"In all, {self.n_subjects:,} subjects{clusters} with {events}{weights}."
 
     def notes(self) -> list[str]:
         notes = list(self.left_out)
@@ -117,7 +119,7 @@ def provenance(model: Any, paths: Attached, sample: Sample) -> tuple[int, str, l
         headline = f"In-sample scores: {who} were in the training data."
         note = "These scores are too good: the model was fitted to the same subjects."
     elif paths.recognises_subjects:
-        return 0, "Held-out scores: no subject was recognised from the training data.", []
+        headline, note = "Held-out scores: no subject was recognised from the training data.", ""
     else:
         headline = "Unchecked scores: this model cannot tell which subjects it was fitted to."
         note = "These scores hold only if the model was fitted to none of these subjects."
@@ -126,4 +128,8 @@ def provenance(model: Any, paths: Attached, sample: Sample) -> tuple[int, str, l
                 " A model saved by rhf 1.0 recognises only its whole training table, unchanged. "
                 "Fit it again to have subjects recognised one by one."
             )
-    return seen, headline, [note]
+    notes = [note] if note else []
+    fitted = getattr(model, "n_subjects_", None), getattr(model, "n_events_", None)
+    if seen < total and (total, sample.n_events) == fitted:
+        notes.append(EDITED_COPY)
+    return seen, headline, notes

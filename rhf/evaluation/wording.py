@@ -30,6 +30,10 @@ FORECAST_SCORES = {
     "observed": "share who had the event, allowing for censoring",
     "observed_over_expected": "observed / predicted; above 1 risks are too low",
 }
+EDITED_COPY = (
+    "The data has as many subjects and events as the training data, but subjects with other values "
+    "are scored as new. If it is an edited copy, the scores are too good."
+)
 
 
 def score_name(key: str) -> str:

@@ -53,6 +53,26 @@ def test_an_edited_copy_of_the_training_data_gets_a_warning(files, tmp_path):
     assert "edited copy" in succeed("evaluate", files[0], tmp_path / "d.csv").stderr
 
 
+def test_old_and_new_subjects_in_one_file_are_counted(files, tmp_path):
+    new = simulate(seed=2, n=30)
+    mixed = pd.concat([TABLE[TABLE["id"] <= 50], new.assign(id=new["id"] + 100)])
+    mixed.to_csv(tmp_path / "d.csv", index=False)
+    result = succeed("evaluate", files[0], tmp_path / "d.csv", "-o", tmp_path / "s.csv")
+    assert "50 of the 80 subjects were in the training data" in result.stdout
+    assert set(pd.read_csv(tmp_path / "s.csv")["predictions"]) == {"mixed"}
+
+
+def test_weights_are_remembered_and_clusters_can_be_named(tmp_path):
+    table = TABLE.assign(w=1 + TABLE["id"] % 3)
+    model, data = fit(tmp_path, table, "--weight", "w")
+    table.assign(family=TABLE["id"] // 3).to_csv(data, index=False)
+    found = printed("evaluate", model, data, "--group", "family", "-o", "-")
+    expected = rhf.evaluate(rhf.load(model), *split(TABLE), table["w"], TABLE["id"] // 3).summary()
+    np.testing.assert_allclose(found[found["time"].isna()][list(expected)], expected)
+    TABLE.to_csv(data, index=False)
+    assert "give --weight" in succeed("evaluate", model, data).stderr
+
+
 def test_events_are_needed(files, tmp_path):
     TABLE.drop(columns="event").to_csv(tmp_path / "d.csv", index=False)
     assert "no column 'event' or 'status'" in fail("evaluate", files[0], tmp_path / "d.csv")

@@ -87,6 +87,39 @@ def test_a_lone_subject_is_scored_as_far_as_it_can_be(forest):
     assert np.isfinite(result.risk.value) and np.isnan(result.incident_auc.integrated.value)
 
 
+def test_whole_periods_get_a_whole_horizon_and_a_note_otherwise():
+    X, y = data(4)
+    y = y.assign(stop=y["start"] + 0.5)
+    result = evaluate(TrueHazard(), X, y, breaks=[1], n_bootstrap=0)
+    assert result.landmark.horizon == 0.5 and not (result.landmark.by_time["time"] % 0.5).any()
+    assert not any("whole periods" in note for note in result.notes)
+    part = evaluate(TrueHazard(), X, y, breaks=[1], n_bootstrap=0, horizon=0.4)
+    assert "whole periods of 0.5" in " ".join(part.notes)
+
+
+@pytest.mark.parametrize(
+    "disturb",
+    [lambda t: t.astype("float32"), lambda t: t * 3 / 7 * 7 / 3],
+    ids=["single", "double"],
+)
+def test_times_that_differ_by_rounding_are_one_time(disturb):
+    X, y = data(5)
+    y[["start", "stop"]] = (np.ceil(y[["start", "stop"]] * 10) / 50).round(2)
+    design = {"landmarks": [0.1, 0.3], "horizon": 0.4, "times": [0.3, 0.7], "n_bootstrap": 0}
+    exact = evaluate(TrueHazard(), X, y, breaks=[1], **design)
+    y[["start", "stop"]] = disturb(y[["start", "stop"]])
+    rounded = evaluate(TrueHazard(), X, y, breaks=[1], **design)
+    pd.testing.assert_frame_equal(rounded.summary(), exact.summary(), rtol=1e-5)
+    pd.testing.assert_frame_equal(rounded.landmark.by_time, exact.landmark.by_time, rtol=1e-5)
+
+
+def test_a_single_event_is_not_blamed_on_the_trees():
+    X, y = data(0, n=30)
+    y["event"] = y.index == y.index[y["event"]][0]
+    with pytest.raises(rhf.DataError, match="only this subject has one"):
+        evaluate(rhf.RandomHazardForest(40).fit(X, y), X, y)
+
+
 def test_no_events_and_too_few_trees_are_refused(forest):
     X, y = data(0)
     with pytest.raises(rhf.DataError, match="no events"):
