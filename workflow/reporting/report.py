@@ -14,18 +14,17 @@ import pandas as pd
 from PIL import Image, features
 
 from rhf._files import atomic_path
-from workflow.reporting import catalogue, claims, targets
-from workflow.reporting.figures.style import DPI
+from workflow.reporting import catalogue, claims, findings
+from workflow.reporting.figures import tiles
 from workflow.reporting.run import SCENARIO, Run, Scenario
 from workflow.reporting.tables import Row
 
 _PIXELS_PER_INCH = 140  # makes the figures' 7-point type as large as the tables'
-_LARGEST_WEBP = 16383  # pixels on a side
-_DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations")
+_DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations", "warnings")
 
 
 def write_report(
-    run: Run, tables: dict[str, pd.DataFrame], captions: dict[str, str], figures: Path, path: Path
+    run: Run, tables: dict[str, pd.DataFrame], drawn: dict[str, tiles.Tiles], _: Path, path: Path
 ) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -34,7 +33,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "with_error": with_error}
+    environment.filters |= {"number": number, "with_error": with_error, "source": _source}
     rows = {name: _records(table) for name, table in tables.items()}
     by_scenario: dict[tuple[Any, ...], list[Row]] = {}
     for name in ("summary", "differences", "losses", "calibration"):
@@ -56,10 +55,10 @@ def write_report(
         label=lambda name: run.labels.get(name, name),
         score_labels={score.name: score.label for score in run.scores},
         sources={scenario.simulation: scenario.source for scenario in run.scenarios},
-        figures={
-            name: {"caption": caption, **_embedded(figures / f"{name}.png")}
-            for name, caption in captions.items()
-        },
+        figures=drawn,
+        scale=_PIXELS_PER_INCH / tiles.DPI,
+        findings=findings,
+        reimplemented=_reimplemented(run),
         provenance=list(
             _flatten({k: v for k, v in run.provenance.items() if k not in _DESCRIBED_ELSEWHERE})
         ),
@@ -67,7 +66,6 @@ def write_report(
         verdicts=claims.VERDICTS,
         paper_replicates=len(paper.drop_duplicates([*SCENARIO, "replicate"])),
         claim_level=f"{claims.LEVEL:.0%}",
-        targets=targets.TARGETS,
     )
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
@@ -94,6 +92,15 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{number(value, decimals)} ({number(error, decimals)})"
 
 
+def _reimplemented(run: Run) -> list[str]:
+    settings = run.provenance.get("config", {}).get("method_settings", {})
+    return [
+        run.labels[name]
+        for name in ("boxhed", "rsf", "rsf_landmark")
+        if name in run.labels and settings.get(name, {}).get("engine") != "scikit-survival"
+    ]
+
+
 def _key(row: Row) -> tuple[Any, ...]:
     return tuple(row[column] for column in SCENARIO)
 
@@ -102,15 +109,11 @@ def _records(table: pd.DataFrame) -> list[Row]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _embedded(path: Path) -> dict[str, Any]:
-    """The figure's own pixels, as WebP if they fit, which keeps published reports small."""
-    packed = io.BytesIO()
-    with Image.open(path) as image:
-        kind = "webp" if features.check("webp") and max(image.size) <= _LARGEST_WEBP else "png"
-        image.save(packed, kind, lossless=True)
-        width = round(image.width * _PIXELS_PER_INCH / DPI)
-    source = f"data:image/{kind};base64,{base64.b64encode(packed.getvalue()).decode()}"
-    return {"source": source, "width": width}
+def _source(image: Image.Image) -> str:
+    """The picture's own pixels, as WebP if possible, which keeps published reports small."""
+    packed, kind = io.BytesIO(), "webp" if features.check("webp") else "png"
+    image.save(packed, kind, lossless=True)
+    return f"data:image/{kind};base64,{base64.b64encode(packed.getvalue()).decode()}"
 
 
 def _flatten(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -6,9 +6,13 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from tests.browser import DESKTOP, PHONE, chromium
 from tests.workflow.reporting.made_up import one_score, scores, stack, stop
 from workflow.reporting.__main__ import main
+from workflow.reporting.figures import style, tiles
+from workflow.reporting.findings import Lead, leads
 from workflow.reporting.report import number, with_error
+from workflow.reporting.run import make_run
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -40,12 +44,45 @@ def test_the_report_is_self_contained_and_users_text_stays_text(tmp_path):
     drawn = ["scores_paper_n2500", "ranks_paper_n2500", "cost_paper_n2500", "hazard_shapes"]
     expected = {f"{name}.{suffix}" for name in drawn for suffix in ("pdf", "png")}
     assert {path.name for path in figures.iterdir()} == expected | {"my_own.png"}
-    assert page.count('src="data:image/webp') == len(drawn)
+    assert page.count("<figure>") == len(drawn)
     assert not re.search(r'<(script|i|b|link)\b|(src|href)="(?!data:|#)', page)
     for text in ("&lt;script&gt;x", "versions.numpy", "minus RSF-LM, claimed below 0", "&lt;i&gt;"):
         assert text in page
     claims = pd.read_csv(tmp_path / "claims.csv", index_col="id")
     assert claims.at["sim2_landmark_rmse", "verdict"] == "holds"
+
+
+def test_a_method_leads_only_on_every_replicate_and_clearly_only_beyond_error():
+    def found(table):
+        run = make_run(table)
+        return leads(run, *run.studies(), *run.scores)
+
+    means = one_score("relative_mse", rhf=0.2, boxhed=0.4, mine=0.1, true_hazard=0.0)
+    assert found(scores(means)) == [Lead("mine", ["Simulation 2"], [])]
+    assert found(stop(scores(means), "mine", [1])) == [Lead("rhf", [], ["Simulation 2"])]
+    (level,) = found(scores(one_score("relative_mse", rhf=0.5, boxhed=0.5), noise=0.1))
+    assert (level.clearly, level.narrowly) == ([], ["Simulation 2"])
+
+
+def test_the_report_stands_alone_and_can_be_read_on_a_phone(tmp_path):
+    warning = {"message": "Column '<futime>' gives the outcome away.", "data": ["my cohort"]}
+    (tmp_path / "run.json").write_text(json.dumps({"warnings": [warning]}))
+    means = one_score("relative_mse", rhf=0.1, boxhed=0.2, rsf=0.3, rhf_raw=9)
+    report(tmp_path, stack(*(scores(means, simulation=f"sim{k}") for k in (1, 2, 3))))
+    with chromium() as browser:
+        for width in (DESKTOP, PHONE):
+            browser.open(tmp_path / "report.html", width)
+            text = browser.each("body", "e.innerText")[0]
+            opening = text[: text.index("Scenarios:")]
+            for words in ("Ishwaran", warning["message"], "RHF leads clearly", ": BoXHED, RSF."):
+                assert words in opening
+            assert "Relative mean squared error" in text
+            assert browser.each("#findings", "e.offsetTop")[0] < 700
+            browser.unfold()
+            assert browser.cut_off() == []
+            scales = browser.each(".panels img", "e.width / e.naturalWidth")
+            assert len(scales) == 12
+            assert min(scales) * tiles.DPI * style.RC["font.size"] / 72 > 10  # pixels of type
 
 
 def awkward_tables():

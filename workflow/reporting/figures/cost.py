@@ -6,10 +6,10 @@ import numpy as np
 
 from workflow.reporting.catalogue import SECONDS, Score
 from workflow.reporting.figures import style
+from workflow.reporting.findings import headline
 from workflow.reporting.run import Run, Scenario, Study
 from workflow.reporting.tables import competitors, median
 
-_HEADLINE = {"paper": "relative_mse", "prospective": "relative_mse_at_risk", "real": "test_risk"}
 _MARKERS = "osD^vP*Xph<>"
 
 
@@ -20,11 +20,10 @@ def _typical(scenario: Scenario, score: Score, method: str) -> float:
 
 
 def cost(run: Run, study: Study) -> style.Plate | None:
-    scores, sources = run.scores_of(study.scenarios), study.by_source()
+    score, sources = headline(run, study), study.by_source()
     methods = competitors(run.methods_of(study.scenarios))
-    if not (scores and methods and any((one.rows["seconds"] > 0).any() for one in study.scenarios)):
+    if not (score and methods and any((one.rows["seconds"] > 0).any() for one in study.scenarios)):
         return None
-    score = next((one for one in scores if one.name == _HEADLINE[study.protocol]), scores[0])
     colours = style.colours(run)
     markers = {name: _MARKERS[index % len(_MARKERS)] for index, name in enumerate(run.labels)}
     rows = -(-len(sources) // 3)

@@ -34,6 +34,8 @@ def critical_differences(run: Run, contests: list[Contest]) -> style.Plate | Non
         "Friedman's test. A failed fit ranks last. The forest's variants, the reference rows, "
         "and methods that do not apply or never gave a score are left out."
     )
+    if few := dict.fromkeys(run.labels[name] for one in contests for name in one.left_out):
+        caption += f" So are those with fewer replicates than the others: {', '.join(few)}."
     return style.Plate(f"ranks_{study.name}", figure, caption)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import matplotlib.style
 
 from workflow.reporting.catalogue import RMSE_VARIANTS
-from workflow.reporting.figures import intervals, style
+from workflow.reporting.figures import intervals, style, tiles
 from workflow.reporting.figures.boxplots import boxplots
 from workflow.reporting.figures.cost import cost
 from workflow.reporting.figures.critical_differences import critical_differences
@@ -24,20 +24,20 @@ _OURS = re.compile(
 )
 
 
-def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, str]:
-    """Write the figures and return their captions by name."""
-    captions = {}
+def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, tiles.Tiles]:
+    """Write the figures and return their panels and captions, by name."""
+    drawn = {}
     with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
         # A label in a script that the font lacks is still legible in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for plate in filter(None, _plates(run, contests)):
             style.save(plate, folder)
-            captions[plate.name] = plate.caption
+            drawn[plate.name] = tiles.cut(plate)
     # A figure of scenarios that the run no longer holds would pass for a result of it.
     for path in folder.iterdir():
-        if _OURS.fullmatch(path.name) and path.stem not in captions:
+        if _OURS.fullmatch(path.name) and path.stem not in drawn:
             path.unlink()
-    return captions
+    return drawn
 
 
 def _plates(run: Run, contests: list[Contest]) -> Iterator[style.Plate | None]:

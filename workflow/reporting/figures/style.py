@@ -174,16 +174,16 @@ def save(plate: Plate, folder: Path) -> None:
     canvas = FigureCanvasAgg(plate.figure)
     canvas.draw()
     with atomic_path(folder / f"{plate.name}.png") as temporary:
-        _in_palette(np.asarray(canvas.buffer_rgba())).save(temporary, "PNG", dpi=(DPI, DPI))
+        in_palette(np.asarray(canvas.buffer_rgba())).save(temporary, "PNG", dpi=(DPI, DPI))
     # The layout is half of the drawing time, and the first has settled it.
     plate.figure.set_layout_engine("none")
     with atomic_path(folder / f"{plate.name}.pdf") as temporary:
         plate.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
 
 
-def _in_palette(pixels: np.ndarray) -> Image.Image:
-    """The picture in 256 colours, which takes a third of the space."""
-    image = Image.fromarray(pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+def in_palette(pixels: np.ndarray, colours: int = 256) -> Image.Image:
+    """The picture in few colours, which takes a third of the space or less."""
+    image = Image.fromarray(pixels).convert("RGB").quantize(colours, Image.Quantize.FASTOCTREE)
     # Pillow gives an entry the mean of its pixels. The commonest keeps white and the fills exact.
     sample, entries = pixels[::3, ::3].reshape(-1, 4), np.asarray(image)[::3, ::3].ravel()
     _, first, counts = np.unique(sample.view(np.uint32), return_index=True, return_counts=True)
