@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.style
 
+from rhf.plots._fonts import add_fallback_fonts
 from workflow.reporting.catalogue import RMSE_VARIANTS
 from workflow.reporting.figures import intervals, style, tiles
 from workflow.reporting.figures.boxplots import boxplots
@@ -28,9 +29,10 @@ def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, t
     """Write the figures and return their panels and captions, by name."""
     drawn = {}
     with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
-        # A label in a script that the font lacks is still legible in the tables.
+        # A script that no installed font has is reported once, not for each letter.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for plate in filter(None, _plates(run, contests)):
+            add_fallback_fonts(plate.figure)
             style.save(plate, folder)
             drawn[plate.name] = tiles.cut(plate)
     # A figure of scenarios that the run no longer holds would pass for a result of it.
