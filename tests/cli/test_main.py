@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 
@@ -60,3 +61,33 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
         assert process.stdout.readline() == b"id,time,hazard,cumulative_hazard\n"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize(
+    ("step", "remedy"),
+    [
+        ("rhf.data.reading.dataset.read_training_data", "reading the data. Give the data as Parq"),
+        ("rhf.RandomHazardForest.fit", "fewer --trees"),
+    ],
+)
+def test_a_lack_of_memory_names_what_took_it(tmp_path, monkeypatch, step, remedy):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    simulate().to_csv(tmp_path / "data.csv", index=False)
+    monkeypatch.setattr(step, exhaust)
+    assert remedy in fail("fit", tmp_path / "data.csv", "-o", tmp_path / "model.rhf")
+
+
+def test_a_full_disk_names_the_file(tmp_path, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", refuse)
+    assert "out.csv: No space left" in fail("example", "--subjects", 20, "-o", tmp_path / "out.csv")
+    assert not list(tmp_path.iterdir())
+
+
+def test_messages_name_flags_here(tmp_path):
+    simulate().rename(columns={"event": "died"}).to_csv(tmp_path / "data.csv", index=False)
+    assert "with --event." in fail("fit", tmp_path / "data.csv", "-o", tmp_path / "model.rhf")

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 from rhf.cli import main
 from rhf.data.reading import delimited
+from tests.cli.study import fail, succeed
 
 MEASUREMENTS = """id,time,variable,value
 007,2024-01-13 08:00,pulse,80.5
@@ -89,3 +90,12 @@ def test_a_failure_is_one_line_and_loses_nothing(tmp_path, arguments):
     assert result.exit_code == 1 and result.stderr.count("\n") == 1
     assert (tmp_path / "m.csv").read_text() == MEASUREMENTS
     assert (tmp_path / "old.csv").read_text() == "old"
+
+
+def test_causes_and_the_value_of_today_are_written(tmp_path):
+    (tmp_path / "labs.csv").write_text("id,time,x\n1,0,5\n1,2,6\n2,0,7\n2,3,8\n")
+    (tmp_path / "people.csv").write_text("id,exit,event\n1,2,1\n2,3,3\n")
+    tables = (tmp_path / "labs.csv", tmp_path / "people.csv")
+    result = succeed("timeline", *tables, "--cause", 2, "--cause", 3)
+    assert result.stdout.split() == ["id,start,stop,event,x", "1,0,2,1,5", "1,2,2,1,6", "2,0,3,3,7"]
+    assert "name competing events with --cause." in fail("timeline", *tables)

@@ -16,7 +16,7 @@ from rhf.data.reading.arrow import counted_dates
 from rhf.data.reading.cells import Column, FileOptions, Table
 from rhf.data.reading.header import name_columns
 from rhf.data.reading.labels import spell
-from rhf.data.reading.source import Source
+from rhf.data.reading.source import Source, codec_name
 from rhf.data.reading.wording import warn
 from rhf.errors import DataError
 
@@ -90,6 +90,8 @@ def _read(source: Source, kind: str, encoding: str | None) -> tuple[pd.DataFrame
         "SAS transport": pyreadstat.read_xport,
         "SPSS": pyreadstat.read_sav,
     }[kind]
+    if encoding:  # as iconv spells it
+        encoding = codec_name(encoding).removesuffix("-sig").replace("iso8859", "iso-8859")
     options: dict[str, Any] = {"disable_datetime_conversion": True, "encoding": encoding}
     with source.as_file() as path:
         _require_whole(source, kind, path)

@@ -13,7 +13,7 @@ from rhf.data.reading.arrow import counted_dates, from_arrow, unusable
 from rhf.data.reading.cells import Column, FileOptions, Table
 from rhf.data.reading.header import choose_table, count_expected, name_columns
 from rhf.data.reading.labels import spell
-from rhf.data.reading.source import Source
+from rhf.data.reading.source import Source, codec_name
 from rhf.errors import DataError
 
 _DAYS_PER_UNIT = {"secs": 1 / 86_400, "mins": 1 / 1_440, "hours": 1 / 24, "days": 1, "weeks": 7}
@@ -38,7 +38,7 @@ class RTable(Table):
                 f"{self.name} is a damaged R file, or holds an object that cannot be read "
                 f"({error}). Save the data frame alone, with saveRDS."
             ) from None
-        self._encoding = options.encoding or parsed.extra.encoding or "utf-8"
+        self._encoding = codec_name(options.encoding or parsed.extra.encoding or "utf-8")
         frame = self._choose(parsed.object, expect)
         self.names = name_columns(self._attribute(frame, "names"), self.name)
         self._columns = dict(zip(self.names, frame.value, strict=True))
@@ -91,7 +91,8 @@ class RTable(Table):
         if "integer64" in classes:
             values = values.view(np.int64)
             return pa.array(values, mask=values == np.iinfo(np.int64).min)
-        numbers = np.where(absent, np.nan, values)
+        absent = absent | np.isnan(values)
+        numbers = np.where(absent, np.nan, values)  # arithmetic on R's own NA makes NumPy warn
         if "Date" in classes:
             return pa.array(counted_dates(numbers, "1970-01-01", "D"), from_pandas=True)
         if "POSIXct" in classes:

@@ -144,7 +144,7 @@ class Source:
         """The encoding that decodes the whole file, so that reading cannot fail half way."""
         with self.decompressed() as stream:
             head = stream.read(4096)
-        known = _codec(stated) if stated else _marked_encoding(head)
+        known = codec_name(stated) if stated else _marked_encoding(head)
         if known is None and head[:200].count(0) > 4:
             raise DataError(f"{self.name} is not a text table. {_FORMATS}")
         bad = self._undecodable(known or "utf-8")
@@ -196,7 +196,7 @@ def _by_head(choices: Mapping[bytes, Any], head: bytes) -> Any:
     return next((v for pattern, v in choices.items() if re.match(pattern, head, re.DOTALL)), None)
 
 
-def _codec(name: str) -> str:
+def codec_name(name: str) -> str:
     try:
         "".encode(name)
     except LookupError:

@@ -1,12 +1,12 @@
 """Messages about files name options as flags. In Python they are respelled as keywords."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from rhf.errors import DataError, DataWarning, worded
+from rhf import errors
+from rhf.errors import DataError, worded
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _VALUE = rf"{_QUOTED}|first\b|COLUMN|\d{{4}}-\d\d-\d\d|(?<==)\S+"
@@ -31,7 +31,7 @@ def _respelled(message: str) -> str:
 
 
 def warn(message: str) -> None:
-    warnings.warn(_respelled(message), DataWarning, stacklevel=2)
+    errors.warn(_respelled(message))
 
 
 @contextmanager

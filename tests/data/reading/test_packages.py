@@ -136,3 +136,10 @@ def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(DataError, match=r"needs rdata.*\[formats\]"):
         read_table(DATA / "trial.rds")
+
+
+def test_text_in_a_code_page(tmp_path):
+    content = saved(tmp_path, "xpt").read_bytes().replace("Zürich".encode(), b"Z\xfcrich ")
+    assert_trial(write(tmp_path, content), encoding="latin-1")
+    with pytest.warns(DataWarning, match="read as Windows-1252"):
+        assert_trial(write(tmp_path, content))
