@@ -23,6 +23,10 @@ class DataWarning(UserWarning):
     """The data was usable, but a documented rule changed or ignored part of it."""
 
 
+class AssumptionWarning(UserWarning):
+    """The data is fine, but the result rests on an assumption that is easily overlooked."""
+
+
 @contextmanager
 def on_command_line() -> Iterator[None]:
     """While this lasts, ``worded`` speaks of flags."""

@@ -261,6 +261,32 @@ class HazardPaths(Attached):
         """
         return 1.0
 
+    def for_survival(self) -> "HazardPaths":
+        """The paths whose integral is minus the log of a probability of no event.
+
+        Returns
+        -------
+        HazardPaths
+            As a rule, these paths. A forest fitted to whole periods, or to subjects who all
+            entered late, has others: see ``RandomHazardForest.predict_survival``.
+        """
+        return self
+
+    def risk(self, record: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
+        """The probability of an event in ``(lower, upper]``, were each record's state to hold.
+
+        Parameters
+        ----------
+        record, lower, upper : array
+            Records and spans of time, broadcast together.
+
+        Returns
+        -------
+        array
+            The probabilities; NaN where the record is -1.
+        """
+        return -np.expm1(-self.for_survival().integral(record, lower, upper))
+
     def hazard(self, record: ArrayLike, times: ArrayLike) -> np.ndarray:
         """The hazard at pairs of record and time; NaN where the record is -1."""
         records, at = np.broadcast_arrays(record, np.asarray(times, dtype=np.float64))
@@ -299,7 +325,7 @@ class HazardPaths(Attached):
         records, asked = self.records, checked_times(times)
         check_output_size(records.n_subjects, len(asked))
         # The smallest positive number stands for "just after zero".
-        ordered, place = np.unique(np.maximum(asked, 5e-324), return_inverse=True)
+        ordered, place = np.unique(np.maximum(records.snap(asked), 5e-324), return_inverse=True)
         reach = records.stop
         if carry_forward:
             reach = np.append(records.start[1:], np.inf)

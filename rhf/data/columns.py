@@ -13,16 +13,20 @@ from rhf.errors import DataError
 
 @dataclass(frozen=True)
 class Columns:
-    """A table's columns by position. ``names`` is None for a table without text names."""
+    """A table's columns by position. ``names`` is None for a table without text names.
+
+    ``labels`` then holds a DataFrame's other labels, such as numbers, as text.
+    """
 
     names: list[str] | None
     n_rows: int
     n_columns: int
     get: Callable[[int], pd.Series]
+    labels: list[str] | None = None
 
     def select(self, names: Sequence[str]) -> "Columns":
         """The named columns, in that order."""
-        places = {name: place for place, name in enumerate(self.names or [])}
+        places = {name: place for place, name in enumerate(self.names or self.labels or [])}
         missing = [name for name in names if name not in places]
         if missing:
             raise DataError(
@@ -52,8 +56,10 @@ def as_columns(table: Any, name: str = "X") -> Columns:
         table = pd.DataFrame(table)
     if isinstance(table, pd.DataFrame):
         labels = list(table.columns)
-        names = [str(c) for c in labels] if any(isinstance(c, str) for c in labels) else None
-        columns = Columns(names, len(table), len(labels), lambda j: table.iloc[:, j])
+        texts = [str(c) for c in labels]
+        names = texts if any(isinstance(c, str) for c in labels) else None
+        others = texts if names is None and len(set(texts)) == len(texts) else None
+        columns = Columns(names, len(table), len(labels), lambda j: table.iloc[:, j], others)
     elif hasattr(table, "to_arrow") and hasattr(table, "columns"):  # polars
         columns = Columns(
             list(table.columns),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import plain
-from rhf.errors import DataError
+from rhf.errors import DataError, worded
 
 MAX_COLUMNS = 100_000
 MAX_LEVELS = 10_000
@@ -51,7 +51,7 @@ def _refuse_numbers_as_text(column: pd.Series, name: str) -> None:
         found = f"mostly numbers, but also {plain(stray)!r} in row {row + 1}"
     raise DataError(
         f"Column {name!r} holds {found}. Make every entry a number or missing, or name the "
-        "column in categorical_features if the values are labels."
+        f"column {worded('in categorical_features', 'with --categorical')} if they are labels."
     )
 
 

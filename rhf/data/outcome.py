@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import Columns, as_columns, listed, plain
-from rhf.errors import DataError, worded
+from rhf.errors import DataError, warn, worded
 
 ALIASES = {
     "id": ("id",),
     "start": ("start", "tstart"),
     "stop": ("stop", "tstop"),
     "event": ("event", "status"),
+}
+_SHORT_ALIASES = {
+    "start": ("entry", "enter"),
+    "stop": ("exit", "time", "duration", "futime"),
+    "event": ("cause",),
 }
 MAX_CAUSES = 255
 _WORDS = {"t": 1, "yes": 1, "y": 1, "f": 0, "no": 0, "n": 0}
@@ -44,43 +49,90 @@ def outcome_columns(y: Any, need_event: bool | None) -> dict[str, pd.Series]:
                 f"that order, but it has {table.n_columns}."
             )
         return {role: table.get(j) for j, role in enumerate(list(ALIASES)[: table.n_columns])}
-    if table.n_columns == 2 and (censored := _right_censored(table)):
-        return censored
-    found = {}
+    found = _by_name(table.names, ALIASES)
+    if len(found) < 4 and table.n_columns <= 4:
+        found = _short_layout(table, found, need_event)
     for role, aliases in ALIASES.items():
-        if role == "event" and need_event is False:
-            continue
-        places = [j for j, name in enumerate(table.names) if name.strip().lower() in aliases]
-        if role == "event" and need_event is None and not places:
-            continue
-        exact = [j for j in places if table.names[j] == role]
-        if len(exact or places) != 1:
+        if role not in found and (role != "event" or need_event):
+            flags = [name for name in table.names if is_censoring_flag(name)]
+            hint = (
+                f" The event must be 1 where it happened, unlike {flags[0]!r} perhaps."
+                if flags
+                else ""
+            )
             raise DataError(
                 f"y needs exactly one column named {' or '.join(map(repr, aliases))}, but its "
                 f"columns are {listed(table.names)}. Rename them to id, start, stop and event."
+                + hint
             )
-        found[role] = table.get((exact or places)[0])
+    made = {"id": np.arange, "start": np.zeros}
+    return {
+        role: pd.Series(made[role](table.n_rows))
+        if j is None
+        else table.get(j).rename(table.names[j])
+        for role, j in found.items()
+    }
+
+
+def _by_name(names: list[str], aliases: dict[str, tuple[str, ...]]) -> dict[str, int | None]:
+    """The place of each role that exactly one column has a name for."""
+    found: dict[str, int | None] = {}
+    for role, usual in aliases.items():
+        places = [j for j, name in enumerate(names) if name.strip().lower() in usual]
+        places = [j for j in places if names[j] == role] or places
+        if len(places) == 1:
+            found[role] = places[0]
     return found
 
 
-def _right_censored(table: Columns) -> dict[str, pd.Series] | None:
-    """scikit-survival's form: an event indicator and a time, under any names."""
+def _short_layout(
+    table: Columns, found: dict[str, int | None], need_event: bool | None
+) -> dict[str, int | None]:
+    """The roles in a table that holds the outcome alone, under other names or with roles left out.
+
+    The event is the one column that is left. One row per subject needs no id, nor a start at 0;
+    the place of such a role is None.
+    """
     assert table.names is not None
-    pair = [table.get(0), table.get(1)]
-    names = [name.strip().lower() for name in table.names]
-    if any(name in ALIASES["id"] + ALIASES["start"] for name in names):
-        return None
-    marks = [name in ALIASES["event"] for name in names]
-    if sum(marks) != 1:
-        marks = [pd.api.types.is_bool_dtype(column) for column in pair]
-    if sum(marks) != 1:
-        return None
-    return {
-        "id": pd.Series(np.arange(table.n_rows)),
-        "start": pd.Series(np.zeros(table.n_rows)),
-        "stop": pair[marks.index(False)],
-        "event": pair[marks.index(True)],
-    }
+    roles = _by_name(table.names, _SHORT_ALIASES) | found
+    if "start" in roles and "duration" in table.names[roles.get("stop") or 0].lower():
+        return found  # it may count from the start
+    left = [j for j in range(table.n_columns) if j not in roles.values()]
+    if "event" not in roles:
+        marks = [j for j in left if pd.api.types.is_bool_dtype(table.get(j))]
+        marks = marks or [j for j in left if table.get(j).dropna().isin((0, 1)).all()]
+        if table.n_columns == 2 and "stop" in roles:
+            marks = left
+        if len(marks) == 1:
+            roles["event"] = left.pop(left.index(marks[0]))
+    if table.n_columns == 2 and left and "event" in roles:
+        roles.setdefault("stop", left.pop())
+    if left or "stop" not in roles or ("event" not in roles and need_event):
+        return found
+    if "start" not in roles and "id" in roles and not table.get(roles["id"] or 0).is_unique:
+        return found
+    if "start" in roles and "id" not in roles:
+        times = [
+            pd.to_numeric(table.get(roles[r] or 0), errors="coerce") for r in ("start", "stop")
+        ]
+        if continue_one_another(*(t.to_numpy(dtype=float, na_value=np.nan) for t in times)):
+            return found
+    return {"id": None, "start": None} | roles
+
+
+def continue_one_another(start: np.ndarray, stop: np.ndarray) -> bool:
+    """Whether rows without an id are pieces of longer histories, not subjects who entered late."""
+    late = pd.Series(start[start > start.min()]).value_counts()
+    paired = np.minimum(late, pd.Series(stop).value_counts().reindex(late.index, fill_value=0))
+    return bool(paired.sum() > 0.9 * late.sum() or 5 * np.sum(start[1:] == stop[:-1]) > len(start))
+
+
+def warn_of_censoring_flag(name: Any) -> None:
+    if isinstance(name, str) and is_censoring_flag(name):
+        warn(
+            f"The column {name!r} is read as the event, so 1 or True means that it happened, but "
+            "the name suggests the opposite. Reverse the column if that is so, and name it 'event'."
+        )
 
 
 def is_censoring_flag(name: str) -> bool:
@@ -126,6 +178,8 @@ def read_times(column: pd.Series, role: str, locate: Locate) -> np.ndarray:
         raise DataError(
             f"{locate(row)}: the {role} time is {state}. Fill in the time or remove the row."
         )
+    if times.min() < 0 and times.min() >= -1e-12 * times.max():  # zero, but for rounding
+        return np.maximum(times, 0.0)
     if times.min() < 0:
         row = int((times < 0).argmax())
         raise DataError(
@@ -157,19 +211,34 @@ def read_events(column: pd.Series, event_value: Any, locate: Locate) -> np.ndarr
     return np.array(meanings, dtype=bool)[codes]
 
 
+def events_so_far(column: pd.Series) -> np.ndarray | None:
+    """The events in data to predict for: a blank is no event, and other codes tell nothing."""
+    codes, distinct = pd.factorize(column)
+    meanings = [_status(value) for value in distinct]
+    if all(meaning in (0, 1, "") for meaning in meanings):
+        return np.array([*(meaning == 1 for meaning in meanings), False])[codes]
+    warn(
+        f"The event column holds {listed(sorted(distinct, key=str))}, so it does not tell who has "
+        "had the event. Recode it to 1 for the event and 0 for none."
+    )
+    return None
+
+
 def read_causes(
-    column: pd.Series, causes: tuple[Any, ...], censoring: Any, locate: Locate
+    column: pd.Series, causes: tuple[Any, ...], censoring: Any, locate: Locate, so_far: bool = False
 ) -> tuple[np.ndarray, Any]:
     """Each row's cause (0 for none, k for ``causes[k - 1]``), and the value that means none.
 
     That value is ``censoring`` if given, and otherwise the one value that is not a cause.
+    With ``so_far`` a blank means none too.
     """
-    codes, distinct = _statuses(column, locate, "Enter the cause, or the code for no event")
+    remedy = "Enter the cause, or the code for no event"
+    codes, distinct = pd.factorize(column) if so_far else _statuses(column, locate, remedy)
     number = {cause_key(cause): k for k, cause in enumerate(causes, 1)}
     keys = [cause_key(value) for value in distinct]
     others = [code for code, key in enumerate(keys) if key not in number]
     if censoring is None and others:
-        counts = np.bincount(codes)
+        counts = np.bincount(codes[codes >= 0])
         likeliest = max(others, key=lambda code: (_status(distinct[code]) == 0, counts[code]))
         censoring = plain(distinct[likeliest])
     if stray := [code for code in others if keys[code] != cause_key(censoring)]:
@@ -179,7 +248,7 @@ def read_causes(
             f"nor the one code for no event ({censoring!r}). Name it "
             f"{worded('in causes', 'with --cause')} when fitting, or recode it to {censoring!r}."
         )
-    return np.array([number.get(key, 0) for key in keys], dtype=np.uint8)[codes], censoring
+    return np.array([*(number.get(key, 0) for key in keys), 0], dtype=np.uint8)[codes], censoring
 
 
 def checked_causes(causes: Sequence[Any] | Any) -> tuple[Any, ...]:

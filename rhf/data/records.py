@@ -1,12 +1,11 @@
 """The checked start-stop table (section 4.1): records ``(start, stop]``, by subject and time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from rhf.data import rounding
@@ -15,11 +14,13 @@ from rhf.data.outcome import (
     Locate,
     cause_key,
     checked_causes,
+    events_so_far,
     outcome_columns,
     read_causes,
     read_events,
     read_times,
     subject_codes,
+    warn_of_censoring_flag,
 )
 from rhf.errors import DataError, warn
 
@@ -66,7 +67,7 @@ class Records:
     @cached_property
     def times(self) -> np.ndarray:
         """The distinct starts and stops, in order."""
-        return np.union1d(pd.unique(self.start), pd.unique(self.stop))
+        return rounding.distinct_times(self.start, self.stop)
 
     @cached_property
     def period(self) -> float | None:
@@ -76,6 +77,26 @@ class Records:
     def snap(self, times: ArrayLike) -> np.ndarray:
         """Move times onto the starts and stops from which they differ only by rounding."""
         return rounding.snap(np.asarray(times, dtype=np.float64), self.times)
+
+    def snap_edges(self, edges: np.ndarray) -> np.ndarray:
+        """``snap`` for the increasing ends of cells, unless that would leave a cell no width."""
+        moved = self.snap(edges)
+        return moved if np.all(np.diff(moved, prepend=0) > 0) else edges
+
+    @property
+    def recurrent(self) -> bool:
+        """Whether anyone is followed on after an event."""
+        return bool(self.event.sum() > self.event[self.offsets[1:] - 1].sum())
+
+    def subjects(self, part: slice) -> "Records":
+        """The records of a run of subjects. The first of them is ``offsets[part.start]``."""
+        offsets = self.offsets[part.start : part.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        arrays = {n: getattr(self, n)[own] for n in ("start", "stop", "event", "cause", "rows")}
+        subject = self.subject[own] - part.start
+        return replace(
+            self, ids=self.ids[part], subject=subject, offsets=offsets - own.start, **arrays
+        )
 
     def current(self, subject: ArrayLike, times: ArrayLike) -> np.ndarray:
         """The record from which to look ahead at each pair, or -1 if not under observation.
@@ -128,16 +149,18 @@ def as_records(
 ) -> Records:
     """Check and sort ``y``. Messages call row ``i`` ``row_numbers[i]``, by default ``i + 1``.
 
-    With ``need_event=None`` the event column is read if there is one. With ``causes`` it holds
+    With ``need_event=None`` the event column is read if there is one, and a blank in it is no
+    event so far. With ``causes`` it holds
     those values and one other, for no event; ``censoring`` says which, if that is known.
 
     A closing record has no length and no event, and is its subject's last: it holds what was
     measured at the very end of follow-up. Only forecasts may see it (``keep_closing``), since
     having one tells that the subject had no event.
 
-    Three rules repair ordinary data, and the last two warn:
+    Four rules repair ordinary data, and the last two warn:
 
-    - A start within a relative 1e-8 of the subject's previous stop becomes that stop.
+    - Times that differ only by rounding become one time.
+    - A start that is the subject's previous stop in single precision becomes that stop.
     - A record of zero length without an event is left out.
     - An event on a record of zero length moves to the subject's record that ends at that
       time. If there is none, the record gets half the length of the table's shortest.
@@ -168,13 +191,18 @@ def as_records(
         )
     start = read_times(columns["start"], "start", locate)
     stop = read_times(columns["stop"], "stop", locate)
-    has_event = need_event is not False and "event" in columns
-    if not has_event:
-        cause = np.zeros(len(start), dtype=np.uint8)
-    elif causes is None:
-        cause = read_events(columns["event"], event_value, locate).view(np.uint8)
-    else:
-        cause, censoring = read_causes(columns["event"], labels, censoring, locate)
+    start, stop = rounding.unify(start, stop)
+    cause, status = None, columns.get("event") if need_event is not False else None
+    if status is not None and causes is not None:
+        cause, censoring = read_causes(status, labels, censoring, locate, need_event is None)
+    elif status is not None and need_event is None and event_value is None:
+        cause = events_so_far(status)
+    elif status is not None:
+        cause = read_events(status, event_value, locate)
+    has_event = cause is not None
+    cause = np.zeros(len(start), dtype=np.uint8) if cause is None else cause.view(np.uint8)
+    if status is not None and causes is None and event_value is None:
+        warn_of_censoring_flag(columns["event"].name)
 
     rows = _sorted_rows(codes, start, stop)
     subject, start, stop, cause = codes[rows], start[rows], stop[rows], cause[rows]
@@ -226,7 +254,7 @@ def _settle_lengths(
     keep = length > LENGTH_TOLERANCE * stop
     if keep.all():
         return keep
-    backwards = length < -JOIN_TOLERANCE * start
+    backwards = (length < -JOIN_TOLERANCE * start) & ~rounding.same_in_single(stop, start)
     if backwards.any():
         r = int(backwards.argmax())
         raise DataError(
@@ -247,7 +275,7 @@ def _settle_lengths(
     moved, lengthened = [], []
     for r in empty[cause[empty] > 0]:
         own = slice(*np.searchsorted(subject, [subject[r], subject[r] + 1]))
-        slack = JOIN_TOLERANCE * stop[r]
+        slack = max(JOIN_TOLERANCE * stop[r], start[r] - stop[r])
         reaches = keep[own] & (start[own] < stop[r] - slack) & (stop[own] >= stop[r] - slack)
         ending = own.start + np.flatnonzero(reaches & (stop[own] <= stop[r] + slack))
         new_stop = start[r] + half_shortest
@@ -284,6 +312,12 @@ def _join_neighbours(
     previous = stop[later - 1]
     near = np.abs(start[later] - previous) <= JOIN_TOLERANCE * previous
     closing = start[later] == stop[later]
+    shorter = np.minimum(
+        previous - start[later - 1], np.where(closing, np.inf, stop[later] - start[later])
+    )
+    near |= rounding.same_in_single(start[later], previous) & (
+        np.abs(start[later] - previous) < shorter / 2
+    )
     stop[later[near & closing]] = previous[near & closing]
     near &= closing | (stop[later] > previous)
     start[later[near]] = previous[near]

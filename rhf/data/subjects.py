@@ -1,4 +1,4 @@
-"""Weights and clusters: given for each row, and kept for each subject."""
+"""What has one value for each subject: its weight, its cluster, the moment of its forecast."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import plain
+from rhf.data.grid import checked_times
 from rhf.data.outcome import subject_codes
 from rhf.data.records import Records
 from rhf.errors import DataError, worded
@@ -86,3 +87,19 @@ def _per_subject(by_row: np.ndarray, records: Records, name: str, remedy: str) -
             f"{name} changes within the subject. {remedy}"
         )
     return values
+
+
+def subject_moments(now: Any, records: Records) -> np.ndarray:
+    """One time per subject, from one time, a Series by id, or times in the order of the ids."""
+    if isinstance(now, pd.Series):
+        by_row = len(now) == records.n_rows > records.n_subjects and now.index.name is None
+        if by_row or not now.index.is_unique or not pd.Index(records.ids).isin(now.index).all():
+            raise DataError(
+                "A Series for now must be indexed by subject id, with one time for each subject, "
+                "as y.groupby('id')['stop'].max() is."
+            )
+        now = now.reindex(records.ids)
+    moment = checked_times(now, "now")
+    if len(moment) not in (1, records.n_subjects):
+        raise DataError(f"now must be one time, or one per subject ({records.n_subjects:,}).")
+    return np.broadcast_to(records.snap(moment), records.n_subjects)

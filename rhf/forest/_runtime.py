@@ -1,10 +1,8 @@
-"""Threads, progress bars and the compilation cache."""
+"""Threads and progress bars."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -46,14 +44,4 @@ def slices(total: int, size: int) -> list[slice]:
 
 
 def drop_stale_cache(module_file: str, *callees: str) -> None:
-    """Forget a module's compiled kernels if a sibling module that they call is newer.
-
-    numba checks only the caller's own file, so after an update of a checkout it would go on
-    running the old callee.
-    """
-    module = Path(module_file)
-    with suppress(OSError):
-        changed = max((module.parent / name).stat().st_mtime for name in callees)
-        for index in module.parent.glob(f"__pycache__/{module.stem}.*.nbi"):
-            if index.stat().st_mtime < changed:
-                index.unlink()
+    """Nothing: ``rhf._compiled`` sees to every module."""

@@ -10,6 +10,7 @@ from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forest.binning import Binner
 from rhf.forest.ensemble import Grown, Pairs
+from rhf.forest.survival import TimeScale, survival_rate
 from rhf.paths import HazardPaths, HazardWorkings
 
 
@@ -25,13 +26,14 @@ class ForestPaths(HazardPaths):
         binner: Binner,
         ensemble: Grown,
         bins: np.ndarray,
+        scale: TimeScale,
         threads: int,
         recognise: Callable[[], np.ndarray],
         oob: bool,
     ) -> None:
-        super().__init__(records, ensemble.grid, self._record_hazard)
+        super().__init__(records, records.snap_edges(ensemble.grid), self._record_hazard)
         self._ensemble, self._bins, self._threads = ensemble, bins, threads
-        self._recognise = recognise
+        self._recognise, self._scale = recognise, scale
         self.oob = oob and bool(self.recognised.any())
         if self.oob:
             self._ensemble = ensemble.for_subjects(self._found)
@@ -61,6 +63,18 @@ class ForestPaths(HazardPaths):
         cell = cell_of(self.breaks, times)
         pairs = Pairs(bins, row.astype(np.int64), cell, subject if self.oob else None)
         return self._ensemble.hazard(pairs, threads)
+
+    def for_survival(self) -> HazardPaths:
+        entry, steps = self._scale
+        if entry == 0 and not steps.any():
+            return self
+
+        def rate(record: np.ndarray, times: np.ndarray) -> np.ndarray:
+            step = steps[cell_of(self.breaks, times)]
+            return survival_rate(self._record_hazard(record, times), step) * (times > entry)
+
+        breaks = np.union1d(self.breaks[:-1], [entry, np.inf])
+        return HazardPaths(self.records, breaks, rate)
 
     def ranking_factor(self, record: np.ndarray, times: np.ndarray) -> np.ndarray | float:
         """Put every subject on the whole forest's pooled hazard.

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from rhf.data.columns import as_columns
 from rhf.data.grid import cell_of, checked_times
 from rhf.data.records import Records
-from rhf.data.subjects import subject_weights
-from rhf.errors import DataError
+from rhf.data.rounding import snap
+from rhf.data.subjects import subject_moments, subject_weights
+from rhf.errors import AssumptionWarning, warn, worded
 from rhf.forest import inputs
 from rhf.forest._runtime import slices
 from rhf.forest.attached import ForestPaths
@@ -23,6 +24,7 @@ from rhf.forest.curves import Curve, accumulate
 from rhf.forest.ensemble import Grown, Pairs
 from rhf.forest.model import Fitted, Model, Training
 from rhf.forest.risk import Sample, oob_tree_counts, risk_by_size
+from rhf.forest.survival import TimeScale, survival_rate
 from rhf.paths import HazardPaths, PathPrediction, check_output_size, require_oob
 from rhf.storage.archive import Part, require
 
@@ -41,7 +43,8 @@ class BaseForest(Model):
     def _grow(
         self, plan: Any, training: Training, binner: Binner, bins: np.ndarray
     ) -> tuple[Grown, dict[str, Any]]:
-        return self._grow_forest(plan, training, binner, bins)
+        forest, facts = self._grow_forest(plan, training, binner, bins)
+        return forest, facts | TimeScale.of(training.records, training.weight, forest.grid).stored()
 
     def _restore_core(self, part: Part, binner: Binner) -> Grown:
         core = self._core_type.restored(part, len(binner.features))
@@ -49,6 +52,7 @@ class BaseForest(Model):
         return core
 
     def _become(self, fitted: Fitted, metadata: dict[str, Any]) -> Self:
+        self._scale = TimeScale.restored(fitted.facts, len(fitted.core.grid))
         self.time_grid_ = fitted.core.grid.copy()
         self.n_trees_ = len(fitted.core.trees)
         return super()._become(fitted, metadata)
@@ -64,7 +68,7 @@ class BaseForest(Model):
     def predict_hazard(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
         """The hazard map: the event rate in each row's state at each time, rows x times."""
         ensemble, table = self._ensemble, as_columns(X)
-        asked = ensemble.grid if times is None else checked_times(times)
+        asked = ensemble.grid if times is None else snap(checked_times(times), ensemble.grid)
         check_output_size(table.n_rows, len(asked))
         cells, column = np.unique(cell_of(ensemble.grid, asked), return_inverse=True)
         bins = self._binner.encode(table, np.arange(table.n_rows), self._threads)
@@ -81,7 +85,7 @@ class BaseForest(Model):
         ``values`` maps column names to values, or lists the values in training order.
         """
         ensemble = self._ensemble
-        cell = cell_of(ensemble.grid, checked_times([time], "time"))
+        cell = cell_of(ensemble.grid, snap(checked_times([time], "time"), ensemble.grid))
         pairs = Pairs(self._binner.encode_record(values), np.zeros(1, dtype=np.int64), cell)
         return float(ensemble.hazard(pairs, 1)[0])
 
@@ -113,18 +117,21 @@ class BaseForest(Model):
         per subject (a Series by id, or in the order of the sorted ids). The risk is NaN for a
         subject who is not under observation then, unless ``carry_forward`` uses an older record.
         """
-        paths = self._paths(X, y, oob=False)
-        records = paths.records
-        if isinstance(now, pd.Series):
-            now = now.reindex(records.ids)
-        moment = checked_times(now, "now")
-        if len(moment) not in (1, records.n_subjects):
-            raise DataError(f"now must be one time, or one per subject ({records.n_subjects:,}).")
+        paths = self._attached(*self._encode(X, y, None, keep_closing=True), oob=False)
+        records, moment = paths.records, subject_moments(now, paths.records)
         length = inputs.real_number("horizon", horizon)
         record = records.latest(np.arange(records.n_subjects), moment)
         if not carry_forward:
             record = np.where(moment <= records.stop[record], record, -1)
-        risk = -np.expm1(-paths.integral(record, moment, moment + length))
+        if not (self._fitted.facts.get("recurrent") or records.recurrent):
+            record[records.event[record] & (moment >= records.stop[record])] = -1
+        risk = paths.risk(record, moment, moment + length)
+        warn(
+            "This risk holds each subject's covariates fixed over the horizon and ignores other "
+            "events that may come first, so it can be far from the share who have the event. "
+            f"For a forecast, use {worded('rhf.ForecastForest', 'rhf fit --horizon')}.",
+            category=AssumptionWarning,
+        )
         return pd.Series(risk, index=pd.Index(records.ids, name="id"), name="risk")
 
     def predict_survival(self, X: Any, times: ArrayLike, y: Any = None) -> pd.DataFrame:
@@ -138,10 +145,11 @@ class BaseForest(Model):
         asked = checked_times(times)
         if y is None:
             check_output_size(as_columns(X).n_rows, len(asked))
-            total = accumulate(self._ensemble.grid, self.predict_hazard(X), asked)
+            rate = survival_rate(self.predict_hazard(X), self._scale.steps)
+            total = accumulate(self.time_grid_, rate, asked, self._scale.entry)
             index = X.index if isinstance(X, pd.DataFrame) else None
         else:
-            path = self.predict_path(X, y, asked, carry_forward=True)
+            path = self._paths(X, y, oob=False).for_survival().at(asked, carry_forward=True)
             total, index = path.cumulative_hazard, pd.Index(path.ids, name="id")
         return pd.DataFrame(np.exp(-total), index=index, columns=pd.Index(asked, name="time"))
 
@@ -155,10 +163,14 @@ class BaseForest(Model):
 
     def _curves(self, X: Any, return_array: bool, survival: bool) -> np.ndarray:
         hazard, grid = self.predict_hazard(X), self._ensemble.grid
+        entry, steps = self._scale
+        rates = survival_rate(hazard, steps) if survival else hazard
         if return_array:
-            total = accumulate(grid, hazard, grid)
+            total = accumulate(grid, rates, grid, entry)
             return np.exp(-total) if survival else total
-        return np.array([Curve(self.time_grid_, row, survival) for row in hazard], dtype=object)
+        return np.array(
+            [Curve(self.time_grid_, row, survival, entry) for row in rates], dtype=object
+        )
 
     def predict(self, X: Any) -> np.ndarray:
         """A ranking score for each row held fixed: its cumulative hazard summed over the grid."""
@@ -223,7 +235,7 @@ class BaseForest(Model):
     def _attached(self, bins: np.ndarray, records: Records, oob: bool) -> HazardPaths:
         recognise = partial(self._recognise, bins, records)
         paths = ForestPaths(
-            records, self._binner, self._ensemble, bins, self._threads, recognise, oob
+            records, self._binner, self._ensemble, bins, self._scale, self._threads, recognise, oob
         )
         paths.scaled = getattr(self, "calibration_factor_", None) != 1
         return self._described(paths)
@@ -241,4 +253,4 @@ class BaseForest(Model):
             require_oob(self._attached(bins, records, oob))
             ensemble = ensemble.for_subjects(self._recognise(bins, records))
             weight = weight * (oob_tree_counts(ensemble) > 0)
-        return ensemble, Sample(bins, records, ensemble.grid, weight, oob)
+        return ensemble, Sample(bins, records, records.snap_edges(ensemble.grid), weight, oob)

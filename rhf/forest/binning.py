@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,14 @@ import pandas as pd
 from numba import njit
 
 from rhf.data.columns import Columns, listed
-from rhf.data.covariates import MAX_LEVELS, as_levels, as_numbers, is_categorical, level_text
+from rhf.data.covariates import (
+    MAX_LEVELS,
+    as_levels,
+    as_numbers,
+    is_categorical,
+    level_text,
+    normal_label,
+)
 from rhf.errors import DataError, warn
 from rhf.forest._runtime import run_all
 from rhf.storage.archive import Part, require
@@ -37,15 +44,24 @@ class Feature:
     def _edge_list(self) -> list[float]:
         return self.edges.tolist()
 
+    @cached_property
+    def _by_normal_label(self) -> dict[str, int]:
+        return {normal_label(level): code for level, code in (self.levels or {}).items()}
+
+    def _level(self, text: str) -> int:
+        """The exact text comes first, as older models may tell apart labels that look alike."""
+        code = (self.levels or {}).get(text)
+        return self._by_normal_label.get(normal_label(text), MISSING) if code is None else code
+
     def encode(self, column: pd.Series, rows: np.ndarray, out: np.ndarray) -> str | None:
         """Write the bins of ``column[rows]`` to ``out``; return a warning if one is due."""
         if self.levels is None:
             _bin_numbers(as_numbers(column, self.name), rows, self.edges, out)
             return None
         codes, names = as_levels(column)
-        lookup = [self.levels.get(name, MISSING) for name in names]
+        lookup = [self._level(name) for name in names]
         np.array([*lookup, MISSING], dtype=np.uint8).take(codes[rows], out=out)
-        unseen = sorted(name for name in names if name not in self.levels)
+        unseen = sorted(name for name, code in zip(names, lookup, strict=True) if code == MISSING)
         return self._unseen(unseen) if unseen else None
 
     def encode_value(self, value: Any) -> int:
@@ -53,9 +69,9 @@ class Feature:
         if pd.isna(value):
             return MISSING
         if self.levels is not None:
-            if level_text(value) not in self.levels:
+            if (code := self._level(level_text(value))) == MISSING:
                 warn(self._unseen([level_text(value)]))
-            return self.levels.get(level_text(value), MISSING)
+            return code
         try:
             number = float(value)
         except (TypeError, ValueError):
@@ -73,10 +89,14 @@ class Feature:
 
 @dataclass(frozen=True, eq=False)
 class Binner:
-    """The binning of a whole table. ``named`` says whether the training table had names."""
+    """The binning of a whole table. ``named`` says whether the training table had names.
+
+    If it had other ``labels``, such as numbers, new columns are matched by those.
+    """
 
     features: tuple[Feature, ...]
     named: bool
+    labels: list[str] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -90,7 +110,7 @@ class Binner:
         features = [
             {"name": f.name, "edges": f.edges.tolist(), "levels": f.levels} for f in self.features
         ]
-        return {"named": self.named, "features": features}
+        return {"named": self.named, "labels": self.labels, "features": features}
 
     @classmethod
     def restored(cls, part: Part) -> "Binner":
@@ -101,18 +121,24 @@ class Binner:
             require(increasing and len(edges) < MISSING, "bin edges")
             require(all(code in range(MISSING) for code in (levels or {}).values()), "levels")
             features.append(Feature(str(entry["name"]), edges, levels))
-        return cls(tuple(features), bool(part["named"]))
+        labels = part.values.get("labels")
+        require(labels is None or len(labels) == len(features), "labels")
+        return cls(tuple(features), bool(part["named"]), labels)
 
     def encode(self, table: Columns, rows: np.ndarray, threads: int) -> np.ndarray:
         """The bins of the given rows, covariates x rows. Columns are matched by name."""
-        if self.named and table.names is not None:
-            table = table.select(self.names)
+        known, given = self.names if self.named else self.labels, table.names or table.labels
+        if (self.named and table.names) or (known and given and set(known) <= set(given)):
+            table = table.select(known or [])
         else:
             self._check_width(table.n_columns)
-            if self.named:
+            # Labels 0, 1, 2 and so on say no more than the order does.
+            plain = [None, [str(j) for j in range(table.n_columns)]]
+            if self.named or (known not in plain and given not in plain):
+                found = "no column names" if self.named else "other column labels"
                 warn(
-                    "X has no column names, so its columns are taken in the training order: "
-                    f"{listed(self.names)}."
+                    f"X has {found}, so its columns are taken in the training order: "
+                    f"{listed(known or [])}."
                 )
         bins = np.empty((len(self.features), len(rows)), dtype=np.uint8)
         notes = run_all(
@@ -126,7 +152,14 @@ class Binner:
     def encode_record(self, values: Mapping[str, Any] | Sequence[Any] | pd.Series) -> np.ndarray:
         """The bins of one record, covariates x 1."""
         if isinstance(values, pd.Series):
-            values = values.to_dict() if self.named else values.tolist()
+            values = (
+                values.to_dict()
+                if self.named or self._has_labels(values.index)
+                else values.tolist()
+            )
+        if isinstance(values, Mapping) and self._has_labels(values):
+            by_label = {str(label): value for label, value in values.items()}
+            values = [by_label[label] for label in self.labels or []]
         if isinstance(values, Mapping):
             if missing := [name for name in self.names if name not in values]:
                 raise DataError(f"The record lacks {listed(missing)}. Use None for missing.")
@@ -134,6 +167,9 @@ class Binner:
         self._check_width(len(values))
         bins = [f.encode_value(value) for f, value in zip(self.features, values, strict=True)]
         return np.array(bins, dtype=np.uint8).reshape(-1, 1)
+
+    def _has_labels(self, given: Iterable[Any]) -> bool:
+        return self.labels is not None and set(self.labels) <= set(map(str, given))
 
     def _check_width(self, n_columns: int) -> None:
         if n_columns != len(self.features):
@@ -168,7 +204,8 @@ def fit_binner(
 
     learned = run_all(learn, range(table.n_columns), _column_threads(threads, len(rows)))
     _warn([note for _, note in learned])
-    return Binner(tuple(feature for feature, _ in learned), table.names is not None), bins
+    features = tuple(feature for feature, _ in learned)
+    return Binner(features, table.names is not None, table.labels), bins
 
 
 def _column_threads(threads: int, n_rows: int) -> int:
@@ -190,7 +227,7 @@ def _categorical_feature(column: pd.Series, name: str) -> tuple[Feature, str | N
         )
     counts: Counter[str] = Counter()
     for level, count in zip(names, np.bincount(codes + 1)[1:], strict=True):
-        counts[level] += count
+        counts[normal_label(level)] += count
     own = sorted(counts, key=lambda level: (-counts[level], level))
     note = None
     if len(own) > MISSING:

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from rhf.data.grid import cell_of, checked_times
 
 
-def accumulate(grid: np.ndarray, hazard: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The integral from zero to each time of hazards given by cell (the last axis)."""
-    lefts = np.append(0.0, grid[:-1])
-    areas = hazard * (grid - lefts)
+def accumulate(
+    grid: np.ndarray, hazard: np.ndarray, times: np.ndarray, entry: float = 0.0
+) -> np.ndarray:
+    """The integral from ``entry`` to each time of hazards given by cell (the last axis)."""
+    lefts, times = np.maximum(np.append(0.0, grid[:-1]), entry), np.maximum(times, entry)
+    areas = hazard * (np.maximum(grid, entry) - lefts)
     cell = cell_of(grid, times)
     before = np.cumsum(np.insert(areas[..., :-1], 0, 0.0, axis=-1), axis=-1)
     return before[..., cell] + hazard[..., cell] * (times - lefts[cell])
@@ -28,12 +30,13 @@ class Curve:
     x: np.ndarray
     hazard: np.ndarray
     survival: bool
+    entry: float = 0.0
 
     @property
     def y(self) -> np.ndarray:
         return self(self.x)
 
     def __call__(self, times: ArrayLike) -> np.ndarray:
-        total = accumulate(self.x, self.hazard, checked_times(times))
+        total = accumulate(self.x, self.hazard, checked_times(times), self.entry)
         values = np.exp(-total) if self.survival else total
         return values if np.ndim(times) else values[0]

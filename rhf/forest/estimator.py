@@ -52,7 +52,8 @@ class RandomHazardForest(BaseForest):
         Fixes the subsamples, covariates and cuts.
     min_leaf_events : int or None
         The fewest in-bag events in a leaf. None is 1, as in the paper, for "winsorized" and
-        "raw". For "shrunk" it is 5, or a tenth of all events if that is less.
+        "raw". For "shrunk" it is 5, or a tenth of all events if that is less; and a leaf may
+        have fewer, or none, if it has clearly fewer than expected, as a protected group does.
     shrinkage : float
         The weight, in events, of what a "shrunk" leaf is pulled toward.
     calibrate : bool
@@ -150,6 +151,7 @@ class RandomHazardForest(BaseForest):
                 inputs.whole_number("n_cuts", n_cuts, 1, 2**31),
                 self._min_events(int(records.event[weight[records.subject] > 0].sum())),
                 feature_weight,
+                self.min_leaf_events is None and self.leaf_hazard == "shrunk",
             ),
             Subsampling(
                 weight,

@@ -25,6 +25,7 @@ class Growth:
     n_cuts: int
     min_events: int
     feature_weight: np.ndarray
+    count_expected: bool = False  # whether a leaf may stand for its clear lack of events
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def grow_ensemble(
 ) -> Ensemble:
     """One tree per seed, each on its own subsample or all on the given one."""
     n_trees, n_cells = len(seeds), len(data.cell_ends)
-    # Each leaf needs an event, which bounds the size whatever was asked for.
+    # Nearly every leaf needs an event, which bounds the size whatever was asked for.
     max_splits = min(growth.max_splits, len(data.events) - 1)
     if n_trees * (max_splits + 1) * max(n_cells, 16) > MAX_LEAF_CELLS:
         raise DataError(
@@ -93,6 +94,7 @@ def grow_ensemble(
                 growth.n_features,
                 growth.n_cuts,
                 growth.min_events,
+                growth.count_expected,
                 state,
                 trees.splits[t],
                 trees.gain[t],

@@ -7,16 +7,11 @@ covariate moves whole.
 import numpy as np
 from numba import njit
 
-from rhf.forest._runtime import drop_stale_cache
 from rhf.forest.binning import N_BINS
 from rhf.forest.histograms import fill_histograms, scratch_space
 from rhf.forest.sampling import draw_features
 from rhf.forest.splitting import TIE, best_cut, workspace
 from rhf.forest.training_set import TrainingSet
-
-drop_stale_cache(
-    __file__, "_intrinsics.py", "histograms.py", "sampling.py", "splitting.py", "training_set.py"
-)
 
 _ONE = np.uint64(1)
 
@@ -29,6 +24,7 @@ def grow_tree(
     n_features: int,
     n_cuts: int,
     min_events: int,
+    count_expected: bool,
     state: np.ndarray,
     splits: np.ndarray,
     gain: np.ndarray,
@@ -68,7 +64,7 @@ def grow_tree(
             n_events, own = 0.0, events[leaf]
             for i in range(len(own)):
                 n_events += data.event_weight[own[i, 1]]
-            if len(own) < 2 or n_events <= 2 * (min_events - 1):
+            if len(own) < 2 or n_events <= (1 if count_expected else 2) * (min_events - 1):
                 continue
             draw_features(state, feature_edges, features)
             fill_histograms(
@@ -88,6 +84,7 @@ def grow_tree(
                     data.categorical[features[j]],
                     n_cuts,
                     min_events,
+                    count_expected,
                     merit[leaf],
                     state,
                     work,

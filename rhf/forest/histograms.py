@@ -9,10 +9,7 @@ import numpy as np
 from numba import njit
 
 from rhf.forest._intrinsics import lowest_bit, prefetch
-from rhf.forest._runtime import drop_stale_cache
 from rhf.forest.training_set import TrainingSet
-
-drop_stale_cache(__file__, "_intrinsics.py", "training_set.py")
 
 BATCH = 128  # runs or words at a time, so that all covariates find their clocks in cache
 _ZERO, _ONE, _ALL = np.uint64(0), np.uint64(1), np.uint64(2**64 - 1)

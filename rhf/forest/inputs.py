@@ -10,7 +10,7 @@ import pandas as pd
 
 from rhf.data.columns import Columns, as_columns, listed, plain
 from rhf.data.covariates import MAX_COLUMNS
-from rhf.data.grid import MAX_CELLS, checked_grid, event_grid
+from rhf.data.grid import MAX_CELLS, checked_grid, cut_at_jumps, event_grid
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import checked_weights
 from rhf.errors import DataError, warn, worded
@@ -112,7 +112,26 @@ def training_table(X: Any, y: Any, causes: Any) -> tuple[Columns, Records]:
                 f"X holds the column {name!r} of y, from which the forest could read the "
                 "outcome. Drop it: X = table.drop(columns=y.columns)."
             )
+    _warn_of_inclusive_ranges(records)
     return table, records
+
+
+def _warn_of_inclusive_ranges(records: Records) -> None:
+    """Days 1-7, 8-14 would pass for records with a gap of a day between any two."""
+    follows = (records.subject[1:] == records.subject[:-1]) & ~records.event[:-1]
+    apart = follows & (records.start[1:] != records.stop[:-1])
+    if apart.sum() < max(10, 0.8 * follows.sum()):
+        return
+    gaps = records.start[1:][apart] - records.stop[:-1][apart]
+    gap = np.quantile(gaps, 0.25, method="lower")
+    is_unit = gap <= 1.001 * np.median(records.stop - records.start)
+    if is_unit and np.mean(np.abs(gaps - gap) < 0.01 * gap) > 0.5:
+        warn(
+            f"Most records start {gap:.6g} after the subject's previous stop, as days 1-7 and 8-14 "
+            "do. A record covers the time after its start, so the time between them is lost and "
+            f"the hazard is too high. If both ends are included, subtract {gap:.6g} from every "
+            "start (add it to every stop if the first is 0)."
+        )
 
 
 def per_event(weight: np.ndarray, records: Records) -> np.ndarray:
@@ -152,7 +171,13 @@ def column_places(name: str, columns: Any, table: Columns) -> list[int]:
     if len(wanted) == table.n_columns and all(isinstance(c, bool | np.bool_) for c in wanted):
         return np.flatnonzero(wanted).tolist()
     places: dict[Any, int] = {label: j for j, label in enumerate(table.names or [])}
-    places.update({j: j for j in range(table.n_columns)})
+    labelled = {int(label): j for j, label in enumerate(table.labels or []) if label.isdecimal()}
+    places |= labelled | {j: j for j in range(table.n_columns)}
+    if both := [c for c in wanted if labelled.get(c, places.get(c)) != places.get(c)]:
+        warn(
+            f"{name} takes {listed(both)} as positions from 0, not as the labels of X. To name "
+            "columns, make their labels text: X.columns = X.columns.astype(str)."
+        )
     if unknown := [c for c in wanted if c not in places or isinstance(c, bool)]:
         raise DataError(f"{name} names {listed(unknown)}, but X has no such column.")
     return [places[column] for column in wanted]
@@ -162,8 +187,9 @@ def time_grid(setting: Any, records: Records, weight: np.ndarray) -> np.ndarray:
     """The grid from None (the default), a largest number of cells, or the cells' right ends."""
     event_times = records.stop[records.event][weight[records.subject[records.event]] > 0]
     if setting is not None and np.ndim(setting) > 0:
-        return checked_grid(setting)
-    cells = DEFAULT_MAX_CELLS if setting is None else setting
-    return event_grid(
-        event_times, DEFAULT_MIN_EVENTS, whole_number("time_grid", cells, 1, MAX_CELLS)
+        return records.snap_edges(checked_grid(setting))
+    cells = whole_number(
+        "time_grid", DEFAULT_MAX_CELLS if setting is None else setting, 1, MAX_CELLS
     )
+    grid = event_grid(event_times, DEFAULT_MIN_EVENTS, cells)
+    return cut_at_jumps(grid, event_times, records, weight, cells)

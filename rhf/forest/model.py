@@ -102,6 +102,8 @@ class Model(BaseEstimator):
         given = {"sample_weight": np.ptp(weight) > 0, "groups": groups is not None}
         facts |= {
             "n_events": int(records.event.sum()),
+            "n_records": len(records),
+            "recurrent": records.recurrent,
             "censoring": records.censoring,
             "n_subjects": records.n_subjects,
             "fitted_with": [name for name, used in given.items() if used],
@@ -172,6 +174,7 @@ class Model(BaseEstimator):
         self.oob_risk_ = float(facts["oob_risk"])
         self.n_events_ = int(facts["n_events"])
         self.n_subjects_ = int(facts["n_subjects"])
+        self.n_records_ = facts.get("n_records")
         self.data_warnings_ = [str(note) for note in facts.get("warnings", [])]
         self.n_features_in_ = len(binner.features)
         self.categories_ = {f.name: list(f.levels) for f in binner.features if f.levels is not None}

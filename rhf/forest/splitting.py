@@ -9,11 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from rhf.forest._runtime import drop_stale_cache
 from rhf.forest.binning import MISSING, N_BINS
 from rhf.forest.sampling import uniform
-
-drop_stale_cache(__file__, "sampling.py")
 
 # Gains this close are a tie, which the first candidate wins. Otherwise rounding, and with it
 # the unit of time, would choose between them.
@@ -21,6 +18,8 @@ TIE = 1e-9
 # Sorting levels by their own hazard finds a gain of about 1 / pi per level in pure noise.
 # Without this handicap a noise covariate with many levels would win most splits.
 LEVEL_HANDICAP = 1 / np.pi
+# The log likelihood ratio at which a lack of events is believed: none, where this many are due.
+LACK = 4.0
 
 
 class Workspace(NamedTuple):
@@ -49,6 +48,14 @@ def _term(events: float, exposure: int) -> float:
     return events * np.log(events / exposure) if events > 0 else 0.0
 
 
+@njit(cache=True, nogil=True, inline="always", error_model="numpy")
+def _lacks(events: float, expected: float) -> bool:
+    """Whether so few events are far more than chance below those expected."""
+    if expected <= events:
+        return False
+    return expected - events + (events * np.log(events / expected) if events > 0 else 0.0) > LACK
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def best_cut(
     exposure: np.ndarray,
@@ -56,6 +63,7 @@ def best_cut(
     categorical: bool,
     n_cuts: int,
     min_events: int,
+    count_expected: bool,
     to_beat: float,
     state: np.ndarray,
     work: Workspace,
@@ -66,7 +74,8 @@ def best_cut(
     The gain is the drop in the working risk, as a total over subjects. The merit is the gain
     less any handicap. If it exceeds ``to_beat``, ``goes_right`` is set for every bin;
     otherwise the merit returned is minus infinity. ``cut`` is the last bin on the left, or -1
-    for a split by categories.
+    for a split by categories. Each side needs ``min_events``, unless, with ``count_expected``,
+    it clearly has fewer than the node's hazard expects there.
     """
     order, places, below_exposure, below_events, key = work
     n_strata = len(exposure)
@@ -116,6 +125,7 @@ def best_cut(
         place = int(np.int64(places[i]))
         for side in range(1 + has_missing):  # 0: missing goes right, 1: left
             gain, events_left, events_right, balance = -parent, 0.0, 0.0, 0
+            expected_left = 0.0
             for s in range(n_strata):
                 v_left = below_events[s, place] + side * events[s, MISSING]
                 u_left = below_exposure[s, place] + side * exposure[s, MISSING]
@@ -127,6 +137,14 @@ def best_cut(
                 events_left += v_left
                 events_right += v_right
                 balance += u_right - u_left
+                if count_expected and u_left > 0:
+                    expected_left += (v_left + v_right) * u_left / (u_left + u_right)
+            if count_expected:
+                expected_right = events_left + events_right - expected_left
+                if events_left <= min_events - 1 and _lacks(events_left, expected_left):
+                    events_left = min_events
+                if events_right <= min_events - 1 and _lacks(events_right, expected_right):
+                    events_right = min_events
             if min(events_left, events_right) > min_events - 1 and gain > max(best, 0.0) + TIE:
                 best, best_place = gain, place
                 # With none to learn from, missing values follow most of the exposure.
