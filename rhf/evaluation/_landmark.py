@@ -98,7 +98,7 @@ def score_landmarks(
     risks, markers = [], []
     for now, seen in zip(landmarks, outcomes, strict=True):
         area = checked(paths.integral(seen.record, now, now + horizon), seen.record, records)
-        risks.append(-np.expm1(-area))
+        risks.append(paths.risk(seen.record, now, now + horizon))
         markers.append(ranked.integral(seen.record, now, now + horizon) if paths.oob else area)
     any_cause = 1 + np.arange(len(records.causes))
     table = score_risks(outcomes, risks, any_cause, bootstrap, markers=markers)

@@ -10,7 +10,6 @@ import numpy as np
 
 from rhf.forest import averaging
 from rhf.forest._runtime import run_all, slices
-from rhf.forest.binning import MISSING, N_BINS
 from rhf.forest.leaves import LEAF_HAZARDS, LeafRule, smoothed_baseline, smoothing_kernel
 from rhf.forest.trees import Trees
 from rhf.storage.archive import Part, require
@@ -92,10 +91,7 @@ class Grown:
     def stored(self) -> dict[str, Any]:
         return {
             "grid": self.grid,
-            "n_splits": self.trees.n_splits,
-            "splits": self.trees.splits,
-            "gain": self.trees.gain,
-            "goes_right": np.packbits(self.trees.goes_right, axis=-1),
+            **self.trees.stored(),
             "events": self.events,
             "exposure": self.exposure,
             "in_bag": self.in_bag,
@@ -103,21 +99,11 @@ class Grown:
 
     @classmethod
     def restored(cls, part: Part, n_features: int) -> Self:
-        """Read what ``stored`` gave, checking every index that a kernel will follow."""
+        """Read what ``stored`` gave, and check it."""
         grid = part.array("grid", np.float64, None)
         require(len(grid) and np.all(np.diff(grid, prepend=0) > 0), "grid")
-        splits = part.array("splits", np.int32, None, None, 3)
-        n_trees, size, _ = splits.shape
-        n_splits = part.array("n_splits", np.int32, n_trees)
-        require(
-            n_trees and size < 2**16 - 2 and np.all((n_splits >= 0) & (n_splits <= size)), "size"
-        )
-        leaf, feature, cut = np.moveaxis(splits, -1, 0)
-        require(np.all((leaf >= 0) & (leaf <= np.arange(size))), "splits")
-        require(np.all((feature >= 0) & (feature < n_features) & (cut < MISSING)), "splits")
-        gain = part.array("gain", np.float64, n_trees, size)
-        packed = part.array("goes_right", np.uint8, n_trees, size, N_BINS // 8)
-        trees = Trees(n_splits, splits, gain, np.unpackbits(packed, axis=-1))
+        trees = Trees.restored(part, n_features)
+        n_trees, size = len(trees), trees.max_splits
         events = part.array("events", np.float64, n_trees, size + 1, len(grid))
         exposure = part.array("exposure", np.float64, *events.shape)
         require(events.min() >= 0 and exposure.min() >= 0, "leaf totals")

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from rhf.forest.binning import MISSING, N_BINS
+from rhf.storage.archive import Part, require
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,25 @@ class Trees:
     def joined(cls, parts: list["Trees"]) -> "Trees":
         arrays = zip(*((p.n_splits, p.splits, p.gain, p.goes_right) for p in parts), strict=True)
         return cls(*map(np.concatenate, arrays))
+
+    def stored(self) -> dict[str, np.ndarray]:
+        return {**vars(self), "goes_right": np.packbits(self.goes_right, axis=-1)}
+
+    @classmethod
+    def restored(cls, part: Part, n_features: int) -> "Trees":
+        """Read what ``stored`` gave, checking every index that a kernel will follow."""
+        splits = part.array("splits", np.int32, None, None, 3)
+        n_trees, size, _ = splits.shape
+        n_splits = part.array("n_splits", np.int32, n_trees)
+        require(
+            n_trees and size < 2**16 - 2 and np.all((n_splits >= 0) & (n_splits <= size)), "size"
+        )
+        leaf, feature, cut = np.moveaxis(splits, -1, 0)
+        require(np.all((leaf >= 0) & (leaf <= np.arange(size))), "splits")
+        require(np.all((feature >= 0) & (feature < n_features) & (cut < MISSING)), "splits")
+        gain = part.array("gain", np.float64, n_trees, size)
+        packed = part.array("goes_right", np.uint8, n_trees, size, N_BINS // 8)
+        return cls(n_splits, splits, gain, np.unpackbits(packed, axis=-1))
 
     def __len__(self) -> int:
         return len(self.n_splits)

@@ -72,7 +72,7 @@ def test_dates_and_missing_columns_are_refused():
     with pytest.raises(DataError, match="time since the origin"):
         as_records(y.assign(stop=pd.Timestamp("2020-01-01")))
     with pytest.raises(DataError, match="one column named 'id'"):
-        as_records(y.drop(columns="id"))
+        as_records(table((1, 0, 1, 0), (1, 1, 2, 1)).drop(columns="id"))
 
 
 @pytest.mark.parametrize("start", [0.3, 0.1 + 0.2 + 1e-16, 0.3 - 1e-12])

@@ -102,7 +102,9 @@ def test_raw_trees_conserve_their_in_bag_events():
 @pytest.mark.parametrize(("kind", "least"), [("raw", 1), ("winsorized", 1), ("shrunk", 5)])
 def test_every_leaf_has_events_and_exposure(kind, least):
     X, y = messy_cohort(n=150, seed=2)
-    grown = RandomHazardForest(10, max_splits=500, leaf_hazard=kind).fit(X, y)._ensemble
+    stated = least if kind == "shrunk" else None
+    forest = RandomHazardForest(10, max_splits=500, leaf_hazard=kind, min_leaf_events=stated)
+    grown = forest.fit(X, y)._ensemble
     for t, size in enumerate(grown.trees.n_splits):
         assert grown.events[t, : size + 1].sum(axis=1).min() == least
         assert grown.exposure[t, : size + 1].sum(axis=1).min() > 0
