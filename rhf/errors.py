@@ -63,3 +63,11 @@ def kept_warnings() -> Iterator[list[str]]:
         yield kept
     finally:
         _kept.reset(token)
+
+
+def held_state_notice() -> str:
+    return (
+        "This risk holds each subject's covariates fixed over the horizon and ignores other events "
+        "that may come first, so it can be far from the share who have the event. For a forecast, "
+        f"use {worded('rhf.ForecastForest', 'rhf fit --horizon')}."
+    )

@@ -82,7 +82,8 @@ class HazardWorkings(NamedTuple):
 
     ``hazard(bins, row, times, subject)`` is the hazard of any such matrix's columns ``row`` at
     ``times``, on one thread. ``subject`` is None for all trees, or gives for each column the
-    subject whose trees it is to meet.
+    subject whose trees it is to meet. ``risk(bins, lower, upper)`` is each column's probability
+    of an event, were it to hold, from all trees.
     """
 
     features: "Sequence[Feature]"
@@ -90,6 +91,7 @@ class HazardWorkings(NamedTuple):
     trees: "Trees"
     threads: int
     hazard: Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], np.ndarray]
+    risk: Callable[[np.ndarray, float, float], np.ndarray]
 
 
 class ForecastWorkings(NamedTuple):
@@ -180,7 +182,15 @@ class Pieces(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PathPrediction:
-    """Hazard and cumulative hazard, subjects x times. The hazard is NaN off the path."""
+    """Hazard and cumulative hazard along each subject's path.
+
+    Attributes
+    ----------
+    ids, times : array
+        The subjects, sorted, and the times as they were asked for.
+    hazard, cumulative_hazard : array
+        Subjects x times. Off the path the hazard is NaN and its integral flat.
+    """
 
     ids: np.ndarray
     times: np.ndarray
@@ -188,7 +198,13 @@ class PathPrediction:
     cumulative_hazard: np.ndarray
 
     def to_frame(self) -> pd.DataFrame:
-        """One row per subject and time: id, time, hazard, cumulative_hazard."""
+        """The same values as a long table.
+
+        Returns
+        -------
+        DataFrame
+            One row per subject and time: id, time, hazard, cumulative_hazard.
+        """
         return pd.DataFrame(
             {
                 "id": np.repeat(self.ids, len(self.times)),
@@ -288,7 +304,18 @@ class HazardPaths(Attached):
         return -np.expm1(-self.for_survival().integral(record, lower, upper))
 
     def hazard(self, record: ArrayLike, times: ArrayLike) -> np.ndarray:
-        """The hazard at pairs of record and time; NaN where the record is -1."""
+        """The hazard at pairs of record and time.
+
+        Parameters
+        ----------
+        record, times : array
+            Record numbers and times, broadcast together.
+
+        Returns
+        -------
+        array
+            The hazards; NaN where the record is -1.
+        """
         records, at = np.broadcast_arrays(record, np.asarray(times, dtype=np.float64))
         values = np.full(records.shape, np.nan)
         known = records >= 0
@@ -297,7 +324,18 @@ class HazardPaths(Attached):
         return values
 
     def integral(self, record: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
-        """The hazard integrated over ``(lower, upper]`` with each record's state held fixed."""
+        """The hazard integrated over ``(lower, upper]`` with each record's state held fixed.
+
+        Parameters
+        ----------
+        record, lower, upper : array
+            Records and spans of time, broadcast together.
+
+        Returns
+        -------
+        array
+            The integrals; NaN where the record is -1.
+        """
         records, start, stop = np.broadcast_arrays(record, lower, upper)
         flat = records.ravel()
         total = np.where(flat < 0, np.nan, 0.0)
@@ -307,7 +345,18 @@ class HazardPaths(Attached):
         return total.reshape(records.shape)
 
     def pieces(self, edges: ArrayLike | None = None) -> Iterator[Pieces]:
-        """All follow-up in record order, cut at the breaks and at ``edges``, in chunks."""
+        """All follow-up in record order, cut into stretches of constant hazard.
+
+        Parameters
+        ----------
+        edges : array, optional
+            Times to cut at, besides the breaks.
+
+        Yields
+        ------
+        Pieces
+            Chunks of the arrays record, cell, start, stop and hazard.
+        """
         cuts = self.breaks[:-1]
         if edges is not None:
             cuts = np.union1d(cuts, np.asarray(edges, dtype=np.float64))
@@ -319,8 +368,19 @@ class HazardPaths(Attached):
         """Each subject's hazard and its exact integral along the path, at the given times.
 
         Off the path (before entry, in gaps, after the last stop) the hazard is NaN and the
-        integral is flat. With ``carry_forward`` each record holds until the next one starts,
-        the last one for ever. At time zero the hazard is that of a record starting there.
+        integral is flat. At time zero the hazard is that of a record starting there.
+
+        Parameters
+        ----------
+        times : array
+            The times, in any order.
+        carry_forward : bool
+            Whether each record holds until the next one starts, and the last for ever.
+
+        Returns
+        -------
+        PathPrediction
+            Subjects x times.
         """
         records, asked = self.records, checked_times(times)
         check_output_size(records.n_subjects, len(asked))
@@ -344,7 +404,13 @@ class HazardPaths(Attached):
         return PathPrediction(records.ids, asked, hazard, cumulative)
 
     def subject_risk(self) -> np.ndarray:
-        """Each subject's negative log likelihood (section 4.4); infinite at a zero hazard."""
+        """Each subject's loss: minus the log likelihood (section 4.4).
+
+        Returns
+        -------
+        array
+            In the order of the sorted ids; infinite after an event at a hazard of zero.
+        """
         records = as_records(self.records)
         risk = self.integral(np.arange(len(records)), records.start, records.stop)
         events = np.flatnonzero(records.event)
@@ -356,12 +422,34 @@ class HazardPaths(Attached):
 def hazard_paths(
     model: Any, X: Any, y: Any, *, oob: bool | None = False, breaks: ArrayLike | None = None
 ) -> HazardPaths:
-    """Attach a model to the records ``X, y``, for evaluation.
+    """Attach a hazard model to records, for the scores in ``rhf.evaluation``.
 
-    The model is a forest, a ``Pipeline`` that ends in one, or any object whose
-    ``predict_hazard(X, times)`` returns rows x times. Such an object is read at the right
-    end of each cell of ``breaks`` (by default its ``time_grid_``). With ``oob``, ``X, y``
-    must be a forest's training data, and each subject meets only trees that never saw it.
+    Parameters
+    ----------
+    model : object
+        A forest, also inside a ``Pipeline`` or a search, or any object whose
+        ``predict_hazard(X, times)`` returns rows x times.
+    X, y : table
+        Records as for ``fit``.
+    oob : bool or None
+        Whether a forest's training subjects meet only trees that never saw them. True also
+        refuses records without any training subject; None does not.
+    breaks : array, optional
+        For a model that is no forest, the right ends of the cells within which its hazard
+        is constant. By default its ``time_grid_``.
+
+    Returns
+    -------
+    HazardPaths
+        The model's hazard along these records.
+
+    Examples
+    --------
+    >>> X, y = rhf.example_cohort(200)
+    >>> forest = rhf.RandomHazardForest(50).fit(X, y)
+    >>> paths = rhf.hazard_paths(forest, X, y, oob=True)
+    >>> int(paths.recognised.sum()), paths.at([1, 2, 3]).hazard.shape
+    (200, (200, 3))
     """
     model, X = unwrap(model, X)
     if isinstance(model, Forecaster):
@@ -397,7 +485,7 @@ def require_oob(paths: Paths) -> Paths:
     """Refuse paths that were to be out of bag, but hold no training subject."""
     if not paths.oob:
         found = (
-            "none of these subjects is among them"
+            "these records differ: none of these subjects is among them"
             if paths.recognises_subjects
             else "these records differ from exactly that table, which is all that this model knows"
         )

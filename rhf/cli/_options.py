@@ -36,12 +36,18 @@ class Times(click.ParamType):
 
     name = "times"
 
+    def __init__(self, *, positive: bool = False) -> None:
+        self.positive = positive
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not isinstance(value, str):
             return value
         times: set[float] = set()
         for part in value.split(","):
-            bounds = [Number().convert(bound, param, ctx) for bound in part.split(":")]
+            bounds = [
+                Number(positive=self.positive).convert(bound, param, ctx)
+                for bound in part.split(":")
+            ]
             if len(bounds) == 1:
                 times.add(bounds[0])
                 continue
@@ -76,7 +82,9 @@ file_options = combine(
     click.option("--separator", metavar="CHAR", help="Field separator: a character, or 'tab'."),
     click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark."),
     click.option("--date-format", metavar="FORMAT", help="Form of dates, such as %d/%m/%Y."),
-    click.option("--sheet", metavar="NAME", help="Sheet of an xlsx file."),
+    click.option(
+        "--sheet", metavar="NAME", help="Sheet of a workbook, or data frame of an R workspace."
+    ),
 )
 
 time_options = combine(

@@ -1,9 +1,10 @@
-"""``rhf fit``: grow a forest on a start-stop table and save it."""
+"""``rhf fit``: grow a hazard forest or a forecaster on a start-stop table and save it."""
 
 import inspect
 import re
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -24,11 +25,10 @@ from rhf.cli._options import (
 )
 from rhf.cli._output import check_output
 from rhf.cli._progress import status
-from rhf.errors import DataError
+from rhf.errors import DataError, kept_warnings
 
 if TYPE_CHECKING:
     from rhf.data.reading.dataset import Dataset
-    from rhf.forest.base import BaseForest
 
 # The option for each of the estimator's parameters. One that is not given keeps its default there.
 _FLAGS = {
@@ -47,7 +47,12 @@ _FLAGS = {
     "max_samples": "--max-samples",
     "bootstrap": "--bootstrap",
     "feature_weights": "--feature-weight",
+    "horizon": "--horizon",
+    "landmarks": "--landmarks",
+    "history": "--no-history",
+    "intervals": "--intervals",
 }
+_FORECAST = ("landmarks", "history", "intervals")
 _TIME_UNITS = ("seconds", "minutes", "hours", "days", "weeks", "months", "years")
 _LISTED_COVARIATES = 80
 
@@ -69,6 +74,21 @@ class _Amount(click.ParamType):
             return float(value)
         kinds = ["a count", *["a share such as 0.5"] * self.share, *map(repr, self.words)]
         self.fail(f"{value!r} is not {' or '.join(kinds)}.", param, ctx)
+
+
+class _Fit(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Read ``--cause 1 2`` as ``--cause 1 --cause 2``. A file's name is DATA, not a cause."""
+        spelled: list[str] = []
+        for word in args:
+            if (
+                spelled[-2:-1] == ["--cause"]
+                and not word.startswith("-")
+                and not Path(word).is_file()
+            ):
+                spelled.append("--cause")
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
 
 
 def _setting(parameter: str, kind: Any, metavar: str | None, text: str, **more: Any) -> Any:
@@ -94,10 +114,48 @@ _column_options = combine(
         "--categorical", multiple=True, metavar="COLUMNS", help="Columns whose numbers are codes."
     ),
     click.option("--weight", metavar="COLUMN", help="Each subject's weight."),
+    click.option(
+        "--group",
+        metavar="COLUMN",
+        help="Clusters, such as families or hospitals. Each tree sees whole clusters, so that "
+        "out-of-bag scores are those of new clusters.",
+    ),
+)
+
+_forecast_options = combine(
+    _setting(
+        "horizon",
+        Number(positive=True),
+        None,
+        "Fit a forecaster of the risk up to this far ahead, in place of a hazard forest.",
+    ),
+    click.option(
+        "--cause",
+        "causes",
+        multiple=True,
+        metavar="VALUE ...",
+        help="The event values that compete, each with a risk of its own. The event column may "
+        "hold one other value, for no event.  [default: 1]",
+    ),
+    _setting(
+        "landmarks",
+        Times(),
+        None,
+        "The times to learn forecasts from, such as 0,1,2.  [default: all over follow-up]",
+    ),
+    _setting(
+        "history",
+        None,
+        None,
+        "Forecast from the latest values alone, without summaries of the past.",
+        flag_value=False,
+        default=None,
+    ),
+    _setting("intervals", None, None, "Give forecasts 95% intervals.", is_flag=True, default=None),
 )
 
 _forest_options = combine(
-    click.option("--tuned", is_flag=True, help="Choose the forest's settings by out-of-bag risk."),
+    click.option("--tuned", is_flag=True, help="Choose the forest's settings by out-of-bag loss."),
     _setting("n_estimators", click.IntRange(1), "N", "Trees.  [default: 500]"),
     _setting("random_state", SEED, "N", "Seed of all random draws.  [default: 0]"),
     _setting("max_splits", click.IntRange(0), "N", "Most splits in a tree.  [default: 30]"),
@@ -117,7 +175,8 @@ _forest_options = combine(
         "min_leaf_events",
         click.IntRange(1),
         "N",
-        "Fewest events in a leaf.  [default: up to 5 for shrunk leaves, else 1]",
+        "Fewest events in a leaf.  [default: 1; for shrunk leaves up to 5, unless clearly fewer "
+        "than expected]",
     ),
     _setting(
         "leaf_hazard",
@@ -152,7 +211,7 @@ _forest_options = combine(
         "max_samples",
         _Amount(),
         "AMOUNT",
-        "Subjects drawn per tree: a count or a share.  [default: 0.632]",
+        "Subjects, or clusters, drawn per tree: a count or a share.  [default: 0.632]",
     ),
     _setting("bootstrap", None, None, "Draw them with replacement.", is_flag=True, default=None),
     _setting(
@@ -165,12 +224,13 @@ _forest_options = combine(
 )
 
 
-@click.command("fit", short_help="Fit a forest to a start-stop table.")
+@click.command("fit", cls=_Fit, short_help="Fit a forest to a start-stop table.")
 @click.argument("data", type=INPUT)
 @click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
 @time_options
 @event_options
 @_column_options
+@_forecast_options
 @_forest_options
 @file_options
 @threads_option
@@ -178,12 +238,19 @@ _forest_options = combine(
 def command(data: str, output: str, **options: Any) -> None:
     """Fit a random hazard forest to DATA and save it.
 
-    DATA is a CSV, TSV, Parquet or xlsx file with one row per subject and interval (start, stop].
-    Every column but id, start, stop and event is a covariate, as known at the interval's start.
+    With --horizon the model is a forecaster: it gives a subject's risk of each --cause within
+    that time, from their history so far. Without, it is a hazard forest: it gives the event rate
+    at a time, from the current covariates.
+
+    DATA has one row per subject and interval (start, stop]. It is a CSV, TSV, Parquet, Excel,
+    Stata, SAS, SPSS or R file. Every column but id, start, stop and event is a covariate, as known
+    at the interval's start.
     The model remembers the column options, so the other commands do not need them again.
 
     \b
     Examples:
+      rhf fit visits.csv -o model.rhf --horizon 3
+      rhf fit visits.csv -o model.rhf --horizon 3 --cause death transplant
       rhf fit visits.csv -o model.rhf
       rhf fit visits.parquet -o model.rhf --tuned
       rhf fit pbc.csv -o model.rhf --id patient --event-value 2 --ignore futime
@@ -200,23 +267,28 @@ def command(data: str, output: str, **options: Any) -> None:
     from rhf.data.reading.layout import METADATA_KEY, Layout
 
     quiet = options["quiet"]
-    with status("Reading the data", quiet):
-        dataset = read_training_data(
-            data, take(Layout, options), take(Selection, options), take(FileOptions, options)
-        )
-    if weights := settings.get("feature_weights"):
-        settings["feature_weights"] = _by_covariate(weights, list(dataset.X.columns))
-    forest = estimator(**settings, n_jobs=options["threads"] or -1, verbose=not quiet)
-    try:
-        with status("Fitting", quiet):
-            forest.fit(dataset.X, dataset.records, sample_weight=dataset.weights)
-    except DataError as error:
-        grid = "--max-cells" if options["max_cells"] else _FLAGS["time_grid"]
-        flags = _FLAGS | {"time_grid": grid, "sample_weight": "--weight"}
-        raise DataError(re.sub(r"^\w+", lambda m: flags.get(m[0], m[0]), str(error))) from None
+    # Commas part causes, except in a label such as "death, cardiac".
+    options["causes"] = tuple(c for text in options["causes"] for c in re.split(r",(?=\S)", text))
+    with kept_warnings():  # so that the model keeps the warnings on its records too
+        with status("Reading the data", quiet):
+            dataset = read_training_data(
+                data, take(Layout, options), take(Selection, options), take(FileOptions, options)
+            )
+        if weights := settings.get("feature_weights"):
+            settings["feature_weights"] = _by_covariate(weights, list(dataset.X.columns))
+        if dataset.layout.causes:
+            settings["causes"] = list(dataset.layout.causes)
+        forest = estimator(**settings, n_jobs=options["threads"] or -1, verbose=not quiet)
+        try:
+            with status("Fitting", quiet):
+                forest.fit(dataset.X, dataset.records, dataset.weights, dataset.groups)
+        except DataError as error:
+            flags = _FLAGS | ({"time_grid": "--max-cells"} if options["max_cells"] else {})
+            raise DataError(re.sub(r"^\w+", lambda m: flags.get(m[0], m[0]), str(error))) from None
     # How this run was watched and threaded is no property of the model.
     forest.set_params(n_jobs=-1, verbose=False)
-    forest.save(output, metadata={METADATA_KEY: dataset.layout.to_json()})
+    with status("Saving", quiet):
+        forest.save(output, metadata={METADATA_KEY: dataset.layout.to_json()})
     if not quiet:
         click.echo(_summary(forest, dataset, output))
 
@@ -232,9 +304,21 @@ def _estimator(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         raise click.UsageError("--shrinkage applies only to --leaf-hazard shrunk.")
     if "feature_weights" in given:
         given["feature_weights"] = dict(map(_named_weight, given["feature_weights"]))
-    estimator = rhf.TunedHazardForest if options["tuned"] else rhf.RandomHazardForest
+    if "horizon" in given:
+        estimator, chooser = rhf.ForecastForest, "--horizon"
+    elif needing := ["--cause"] * bool(options["causes"]) + [
+        _FLAGS[n] for n in given if n in _FORECAST
+    ]:
+        raise click.UsageError(
+            f"{needing[0]} is for forecasts. Add --horizon, the longest time ahead to forecast."
+        )
+    else:
+        estimator = rhf.TunedHazardForest if options["tuned"] else rhf.RandomHazardForest
+        chooser = "--tuned"
     if chosen := [_FLAGS[n] for n in given if n not in inspect.signature(estimator).parameters]:
-        raise click.UsageError(f"--tuned sets {', '.join(chosen)} itself. Give one or the other.")
+        if options["max_cells"] is not None:
+            chosen = [flag.replace("--time-grid", "--max-cells") for flag in chosen]
+        raise click.UsageError(f"{chooser} sets {', '.join(chosen)} itself. Give one or the other.")
     return estimator, {name: None if value == "all" else value for name, value in given.items()}
 
 
@@ -254,7 +338,7 @@ def _by_covariate(weights: dict[str, float], names: Sequence[str]) -> dict[str, 
     return {find_column(names, name) or name: weight for name, weight in weights.items()}
 
 
-def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
+def _summary(forest: Any, data: "Dataset", output: str) -> str:
     """How the file was understood, so that a misreading shows at once."""
     layout, records = data.layout, data.records
     roles = ", ".join(f"{role} = {name}" for role, name in layout.roles().items())
@@ -266,6 +350,9 @@ def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
     facts = {
         "Data": f"{len(records):,} records, {records.n_subjects:,} subjects, "
         f"{forest.n_events_:,} events",
+        "Causes": ", ".join(
+            f"{c} ({(records.cause == k).sum():,})" for k, c in enumerate(layout.causes, 1)
+        ),
         "Columns": roles,
         "Time": follow_up.strip() + (f" since {layout.origin}" if layout.origin else ""),
         "Numeric": _shortened(numeric),
@@ -273,8 +360,8 @@ def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
         "Tuned mostly": ", ".join(
             f"{k}={v}" for k, v in getattr(forest, "best_params_", {}).items()
         ),
-        "Forest": f"{len(forest._ensemble.trees):,} trees, {len(forest.time_grid_):,} grid cells",
-        "OOB risk": f"{forest.oob_risk_:.4f} per subject (lower is better)",
+        **_model_facts(forest),
+        "OOB loss": f"{forest.oob_risk_:.4f} (lower is better)",
         "Saved": output,
     }
     return "\n".join(
@@ -289,6 +376,19 @@ def _summary(forest: "BaseForest", data: "Dataset", output: str) -> str:
         for label, text in facts.items()
         if text
     )
+
+
+def _model_facts(model: Any) -> dict[str, str]:
+    from rhf.paths import Forecaster
+
+    trees = f"{model.n_trees_:,} trees"
+    if not isinstance(model, Forecaster):
+        return {"Forest": f"{trees}, {len(model.time_grid_):,} grid cells"}
+    first, last = model.landmarks_[[0, -1]]
+    return {
+        "Forest": trees,
+        "Forecasts": f"up to {model.horizon:g} ahead, learned from times {first:.4g} to {last:.4g}",
+    }
 
 
 def _shortened(names: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """A forest attached to records, in or out of bag."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numba import njit
@@ -38,7 +38,7 @@ class ForestPaths(HazardPaths):
         if self.oob:
             self._ensemble = ensemble.for_subjects(self._found)
         self.workings = HazardWorkings(
-            binner.features, bins, ensemble.trees, threads, self._state_hazard
+            binner.features, bins, ensemble.trees, threads, self._state_hazard, self._state_risk
         )
 
     @cached_property
@@ -64,14 +64,23 @@ class ForestPaths(HazardPaths):
         pairs = Pairs(bins, row.astype(np.int64), cell, subject if self.oob else None)
         return self._ensemble.hazard(pairs, threads)
 
+    def _state_risk(self, bins: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        paths = HazardPaths(
+            self.records, self.breaks, partial(self._state_hazard, bins, subject=None)
+        )
+        return self._surviving(paths).risk(np.arange(bins.shape[1]), lower, upper)
+
     def for_survival(self) -> HazardPaths:
+        return self._surviving(self)
+
+    def _surviving(self, paths: HazardPaths) -> HazardPaths:
         entry, steps = self._scale
         if entry == 0 and not steps.any():
-            return self
+            return paths
 
         def rate(record: np.ndarray, times: np.ndarray) -> np.ndarray:
             step = steps[cell_of(self.breaks, times)]
-            return survival_rate(self._record_hazard(record, times), step) * (times > entry)
+            return survival_rate(paths.hazard(record, times), step) * (times > entry)
 
         breaks = np.union1d(self.breaks[:-1], [entry, np.inf])
         return HazardPaths(self.records, breaks, rate)

@@ -15,7 +15,7 @@ from rhf.data.grid import cell_of, checked_times
 from rhf.data.records import Records
 from rhf.data.rounding import snap
 from rhf.data.subjects import subject_moments, subject_weights
-from rhf.errors import AssumptionWarning, warn, worded
+from rhf.errors import AssumptionWarning, held_state_notice, warn
 from rhf.forest import inputs
 from rhf.forest._runtime import slices
 from rhf.forest.attached import ForestPaths
@@ -53,6 +53,7 @@ class BaseForest(Model):
 
     def _become(self, fitted: Fitted, metadata: dict[str, Any]) -> Self:
         self._scale = TimeScale.restored(fitted.facts, len(fitted.core.grid))
+        self.first_entry_ = self._scale.entry
         self.time_grid_ = fitted.core.grid.copy()
         self.n_trees_ = len(fitted.core.trees)
         return super()._become(fitted, metadata)
@@ -66,7 +67,20 @@ class BaseForest(Model):
         return self._fitted.binner
 
     def predict_hazard(self, X: Any, times: ArrayLike | None = None) -> np.ndarray:
-        """The hazard map: the event rate in each row's state at each time, rows x times."""
+        """The hazard map: the event rate in each row's state at each time.
+
+        Parameters
+        ----------
+        X : table or array
+            One row of covariates for each state, with the training columns.
+        times : array, optional
+            By default ``time_grid_``.
+
+        Returns
+        -------
+        array
+            Rows x times, in events per unit of time at risk.
+        """
         ensemble, table = self._ensemble, as_columns(X)
         asked = ensemble.grid if times is None else snap(checked_times(times), ensemble.grid)
         check_output_size(table.n_rows, len(asked))
@@ -82,7 +96,17 @@ class BaseForest(Model):
     def predict_record(self, values: Mapping[str, Any] | Sequence[Any], time: float) -> float:
         """The hazard of one record at one time, without the cost of a table: for monitoring.
 
-        ``values`` maps column names to values, or lists the values in training order.
+        Parameters
+        ----------
+        values : mapping or sequence
+            The covariates by column name, or in training order. None is missing.
+        time : float
+            The time on the scale of start and stop.
+
+        Returns
+        -------
+        float
+            The hazard.
         """
         ensemble = self._ensemble
         cell = cell_of(ensemble.grid, snap(checked_times([time], "time"), ensemble.grid))
@@ -100,10 +124,25 @@ class BaseForest(Model):
     ) -> PathPrediction:
         """The hazard along each subject's observed path, and its integral (section 4.3).
 
-        ``y`` needs no event column, and ``times`` defaults to the grid. Off the path the hazard
-        is NaN and the integral flat, unless ``carry_forward`` holds each record until the next.
-        With ``oob``, ``X, y`` must be the training data. The integral is not minus the log of a
-        survival probability if the covariates are measured on the subject (section 2.2).
+        Off the path the hazard is NaN and the integral flat. The integral is not minus the log of
+        a survival probability if the covariates are measured on the subject (section 2.2).
+
+        Parameters
+        ----------
+        X, y : table
+            Records as for ``fit``. The event column is optional.
+        times : array, optional
+            By default ``time_grid_``.
+        carry_forward : bool
+            Whether each record holds until the next one starts, and the last for ever.
+        oob : bool
+            Whether the training subjects among them meet only trees that never saw them. There
+            must be some.
+
+        Returns
+        -------
+        PathPrediction
+            The hazard and the cumulative hazard, subjects x times.
         """
         paths = self._paths(X, y, oob)
         return paths.at(self.time_grid_ if times is None else times, carry_forward)
@@ -113,9 +152,27 @@ class BaseForest(Model):
     ) -> pd.Series:
         """Each subject's risk of an event in ``(now, now + horizon]`` if their state held.
 
-        The state is the last record that starts at or before ``now``, which is one time or one
-        per subject (a Series by id, or in the order of the sorted ids). The risk is NaN for a
-        subject who is not under observation then, unless ``carry_forward`` uses an older record.
+        This is no forecast: it ignores how the covariates will change, and other events that may
+        come first. It says so with an ``rhf.errors.AssumptionWarning``. ``ForecastForest``
+        allows for both.
+
+        Parameters
+        ----------
+        X, y : table
+            Records as for ``fit``. The event column is optional.
+        now : float, Series or array
+            One time, or one per subject: a Series by id, or in the order of the sorted ids. The
+            state is the last record that starts at or before it.
+        horizon : float
+            How far ahead to look.
+        carry_forward : bool
+            Whether a record that ended before ``now`` still gives the state.
+
+        Returns
+        -------
+        Series
+            By id. NaN for a subject who is not under observation at ``now``, or who has had the
+            event, unless events recur.
         """
         paths = self._attached(*self._encode(X, y, None, keep_closing=True), oob=False)
         records, moment = paths.records, subject_moments(now, paths.records)
@@ -126,21 +183,31 @@ class BaseForest(Model):
         if not (self._fitted.facts.get("recurrent") or records.recurrent):
             record[records.event[record] & (moment >= records.stop[record])] = -1
         risk = paths.risk(record, moment, moment + length)
-        warn(
-            "This risk holds each subject's covariates fixed over the horizon and ignores other "
-            "events that may come first, so it can be far from the share who have the event. "
-            f"For a forecast, use {worded('rhf.ForecastForest', 'rhf fit --horizon')}.",
-            category=AssumptionWarning,
-        )
+        warn(held_state_notice(), category=AssumptionWarning)
         return pd.Series(risk, index=pd.Index(records.ids, name="id"), name="risk")
 
     def predict_survival(self, X: Any, times: ArrayLike, y: Any = None) -> pd.DataFrame:
-        """Survival under stated covariate scenarios, scenarios x times.
+        """Survival under stated covariate scenarios.
 
-        Without ``y``, each row of ``X`` is a scenario that holds from time zero. With ``y``
-        (id, start, stop), each id is a scenario that begins at its first start, and each state
-        holds until the next. These are probabilities only for covariates that are fixed or set
-        from outside, such as a planned dose (section 2.2).
+        These are probabilities only for covariates that are fixed or set from outside, such as a
+        planned dose (section 2.2). They are for someone who has reached ``first_entry_``, the
+        earliest time at which a training subject was observed. If the training times were whole
+        periods, survival is a product over the periods, as in the Kaplan-Meier estimate.
+
+        Parameters
+        ----------
+        X : table or array
+            Without ``y``, each row is a scenario that holds throughout.
+        times : array
+            The times at which to give the survival.
+        y : table with the columns id, start and stop, optional
+            Each id is then a scenario that begins at its first start, and each state holds
+            until the next.
+
+        Returns
+        -------
+        DataFrame
+            Scenarios x times.
         """
         asked = checked_times(times)
         if y is None:
@@ -154,11 +221,37 @@ class BaseForest(Model):
         return pd.DataFrame(np.exp(-total), index=index, columns=pd.Index(asked, name="time"))
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
-        """A survival curve for each row held fixed; or, as an array, rows x ``time_grid_``."""
+        """A survival curve for each row held fixed, as in ``predict_survival``.
+
+        Parameters
+        ----------
+        X : table or array
+            One row of covariates for each state, with the training columns.
+        return_array : bool
+            Whether to return the values at ``time_grid_`` in place of functions.
+
+        Returns
+        -------
+        array
+            A function of time for each row, or rows x ``time_grid_``.
+        """
         return self._curves(X, return_array, survival=True)
 
     def predict_cumulative_hazard_function(self, X: Any, return_array: bool = False) -> np.ndarray:
-        """Like ``predict_survival_function``, for the cumulative hazard."""
+        """The hazard of each row held fixed, integrated from ``first_entry_``.
+
+        Parameters
+        ----------
+        X : table or array
+            One row of covariates for each state, with the training columns.
+        return_array : bool
+            Whether to return the values at ``time_grid_`` in place of functions.
+
+        Returns
+        -------
+        array
+            A function of time for each row, or rows x ``time_grid_``.
+        """
         return self._curves(X, return_array, survival=False)
 
     def _curves(self, X: Any, return_array: bool, survival: bool) -> np.ndarray:
@@ -173,11 +266,33 @@ class BaseForest(Model):
         )
 
     def predict(self, X: Any) -> np.ndarray:
-        """A ranking score for each row held fixed: its cumulative hazard summed over the grid."""
+        """A ranking score for each row held fixed: its cumulative hazard summed over the grid.
+
+        Parameters
+        ----------
+        X : table or array
+            One row of covariates for each state, with the training columns.
+
+        Returns
+        -------
+        array
+            One score per row. Higher means earlier events.
+        """
         return self.predict_cumulative_hazard_function(X, return_array=True).sum(axis=1)
 
     def apply(self, X: Any) -> np.ndarray:
-        """The leaf of each row in each tree, rows x trees."""
+        """The leaf of each row in each tree.
+
+        Parameters
+        ----------
+        X : table or array
+            One row of covariates for each state, with the training columns.
+
+        Returns
+        -------
+        array
+            Leaf numbers, rows x trees.
+        """
         ensemble, table = self._ensemble, as_columns(X)
         check_output_size(table.n_rows, len(ensemble.trees))
         rows = np.arange(table.n_rows)
@@ -188,7 +303,20 @@ class BaseForest(Model):
         return leaves
 
     def score(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> float:
-        """The mean log likelihood per subject: minus the risk, so higher is better."""
+        """The mean log likelihood per subject: minus the loss, so higher is better.
+
+        Parameters
+        ----------
+        X, y : table
+            Records as for ``fit``. All trees are used, so give held-out subjects.
+        sample_weight : array, optional
+            One weight per row, as in ``fit``.
+
+        Returns
+        -------
+        float
+            The log likelihood.
+        """
         _, sample = self._sample(X, y, sample_weight, oob=False)
         return -sample.risk(lambda pairs: self._ensemble.hazard(pairs, self._threads))
 
@@ -201,10 +329,26 @@ class BaseForest(Model):
         oob: bool = False,
         sample_weight: ArrayLike | None = None,
     ) -> pd.Series:
-        """The risk of this forest with its trees cut back to each number of splits.
+        """The loss of this forest with its trees cut back to each number of splits.
 
-        ``sizes`` defaults to at most twenty, up to the size that was grown. With ``oob``,
-        ``X, y`` must be the training data. A winsorized forest keeps its fitted fraction.
+        A winsorized forest keeps its fitted fraction.
+
+        Parameters
+        ----------
+        X, y : table
+            Records as for ``fit``.
+        sizes : list of int, optional
+            By default at most twenty, up to the size that was grown.
+        oob : bool
+            Whether the training subjects among them meet only trees that never saw them. There
+            must be some.
+        sample_weight : array, optional
+            One weight per row, as in ``fit``.
+
+        Returns
+        -------
+        Series
+            Minus the mean log likelihood per subject, by size.
         """
         if sizes is None:
             largest = int(self._ensemble.trees.n_splits.max())
@@ -217,7 +361,15 @@ class BaseForest(Model):
     def truncate(self, size: int) -> Self:
         """A copy with only each tree's first ``size`` splits.
 
-        Its ``oob_risk_`` is NaN, since that takes the data: see ``risk_by_size``.
+        Parameters
+        ----------
+        size : int
+            The most splits to keep.
+
+        Returns
+        -------
+        forest
+            Its ``oob_risk_`` is NaN, since that takes the data: see ``risk_by_size``.
         """
         size = inputs.whole_number("size", size, 0, self._largest_size)
         facts = {**self._fitted.facts, "oob_risk": np.nan}
@@ -229,7 +381,20 @@ class BaseForest(Model):
         return self._ensemble.trees.max_splits
 
     def attach(self, X: Any, y: Any, *, oob: bool = False) -> HazardPaths:
-        """This forest's hazard along the records ``X, y``: see ``rhf.paths.HazardModel``."""
+        """This forest's hazard along some records, as scores and explanations use it.
+
+        Parameters
+        ----------
+        X, y : table
+            Records as for ``fit``. The event column is optional.
+        oob : bool
+            Whether the training subjects among them meet only trees that never saw them.
+
+        Returns
+        -------
+        HazardPaths
+            Its ``recognised`` says which subjects the forest was fitted to.
+        """
         return self._attached(*self._encode(X, y, need_event=None), oob)
 
     def _attached(self, bins: np.ndarray, records: Records, oob: bool) -> HazardPaths:

@@ -41,11 +41,11 @@ class RandomHazardForest(BaseForest):
     leaf_hazard : "shrunk", "winsorized" or "raw"
         "shrunk" pulls each leaf's hazard in a time cell toward the pooled hazard times the
         leaf's overall ratio. "winsorized" takes a winsorized mean over trees of events over
-        exposure, with the fraction chosen by OOB risk. "raw" takes their plain mean, as printed
-        in the paper, and is unstable.
+        exposure, with the fraction chosen by out-of-bag loss. "raw" takes their plain mean, as
+        printed in the paper, and is unstable.
     time_grid : None, int or array
         The right ends of the time cells, or the most cells (50 by default) of a grid with at
-        least 10 events in each.
+        least 10 events in each, except where the hazard jumps.
     n_jobs : int or None
         Threads; -1 uses every core. Results do not depend on it.
     random_state : int, RandomState, Generator or None
@@ -81,13 +81,28 @@ class RandomHazardForest(BaseForest):
     time_grid_ : array
         The right ends of the time cells. The last cell's hazard holds from then on.
     oob_risk_ : float
-        The mean out-of-bag negative log likelihood, over subjects with an out-of-bag tree.
+        The out-of-bag loss: minus the mean log likelihood of subjects with an out-of-bag tree.
+    first_entry_ : float
+        The earliest start in training. Survival is that of someone who has reached it.
+    data_warnings_ : list of str
+        The warnings about the data that fitting gave.
     winsor_fraction_ : float
         The fraction winsorized from each end; 0 for the other estimators.
     calibration_factor_ : float
         What ``calibrate`` multiplied the hazard by; otherwise 1.
-    n_subjects_, n_events_, n_features_in_, feature_names_in_, categories_, metadata_
-        Facts of the training data, and what was saved beside the model.
+    n_subjects_, n_records_, n_events_, n_trees_, n_features_in_ : int
+        Counts of the training data and of the forest.
+    feature_names_in_, categories_, metadata_
+        The covariates, the levels of each category, and what was saved beside the model.
+
+    Examples
+    --------
+    >>> X, y = rhf.example_cohort(200)
+    >>> forest = rhf.RandomHazardForest(50).fit(X, y)
+    >>> forest.predict_hazard(X.head(3), times=[1, 2]).shape
+    (3, 2)
+    >>> list(forest.predict_path(X, y, times=[1, 2], oob=True).to_frame())
+    ['id', 'time', 'hazard', 'cumulative_hazard']
     """
 
     _core_type = Ensemble
@@ -201,8 +216,16 @@ class RandomHazardForest(BaseForest):
     def truncate(self, size: int) -> Self:
         """A copy with only each tree's first ``size`` splits: the forest of ``max_splits=size``.
 
-        Its ``oob_risk_`` is NaN, since that takes the data: see ``risk_by_size``. A winsorized
-        forest keeps its fitted fraction.
+        Parameters
+        ----------
+        size : int
+            The most splits to keep.
+
+        Returns
+        -------
+        RandomHazardForest
+            Its ``oob_risk_`` is NaN, since that takes the data: see ``risk_by_size``. A
+            winsorized forest keeps its fitted fraction.
         """
         return super().truncate(size).set_params(max_splits=size)
 

@@ -175,6 +175,7 @@ class Model(BaseEstimator):
         self.n_events_ = int(facts["n_events"])
         self.n_subjects_ = int(facts["n_subjects"])
         self.n_records_ = facts.get("n_records")
+        self.censoring_ = facts.get("censoring")
         self.data_warnings_ = [str(note) for note in facts.get("warnings", [])]
         self.n_features_in_ = len(binner.features)
         self.categories_ = {f.name: list(f.levels) for f in binner.features if f.levels is not None}

@@ -56,7 +56,7 @@ def test_risk_at_a_time_or_at_each_last_stop(files):
     last = Y.groupby("id")["stop"].max()
     found = printed("predict", *files, "--kind", "risk", "--horizon", 2)
     np.testing.assert_array_equal(found["now"], last)
-    np.testing.assert_array_equal(found["risk"], forest.predict_risk(X, Y, last, 2))
+    np.testing.assert_array_equal(found["risk"], forest.predict_risk(X, Y.iloc[:, :3], last, 2))
 
 
 def test_survival_of_fixed_and_of_planned_scenarios(files, tmp_path):
