@@ -1,6 +1,8 @@
 """Random hazard forests: hazard estimation from covariates that change over time."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from rhf._version import __version__
@@ -13,34 +15,45 @@ if TYPE_CHECKING:
     from rhf.data.reading import read_records, read_table
     from rhf.data.timeline import build_timeline, write_timeline
     from rhf.evaluation import evaluate
+    from rhf.explain import (
+        Explanation,
+        VariablePriority,
+        effect_curves,
+        explain_path,
+        variable_priority,
+    )
     from rhf.forest.estimator import RandomHazardForest
-    from rhf.forest.priority import VariablePriority, variable_priority
     from rhf.forest.tuned.estimator import TunedHazardForest
     from rhf.paths import HazardPaths, PathPrediction, hazard_paths
     from rhf.storage.loading import load
 
 # Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
 _HOMES = {
+    "Explanation": "rhf.explain",
     "HazardPaths": "rhf.paths",
     "PathPrediction": "rhf.paths",
     "RandomHazardForest": "rhf.forest.estimator",
     "SubjectKFold": "rhf.data.folds",
     "TunedHazardForest": "rhf.forest.tuned.estimator",
-    "VariablePriority": "rhf.forest.priority",
+    "VariablePriority": "rhf.explain",
     "build_timeline": "rhf.data.timeline",
+    "effect_curves": "rhf.explain",
     "evaluate": "rhf.evaluation",
     "example_cohort": "rhf.data.example",
+    "explain": "rhf.explain",
+    "explain_path": "rhf.explain",
     "hazard_paths": "rhf.paths",
     "load": "rhf.storage.loading",
     "read_records": "rhf.data.reading",
     "read_table": "rhf.data.reading",
-    "variable_priority": "rhf.forest.priority",
+    "variable_priority": "rhf.explain",
     "write_timeline": "rhf.data.timeline",
 }
 
 __all__ = [
     "DataError",
     "DataWarning",
+    "Explanation",
     "HazardPaths",
     "ModelFileError",
     "PathPrediction",
@@ -50,9 +63,11 @@ __all__ = [
     "VariablePriority",
     "__version__",
     "build_timeline",
+    "effect_curves",
     "evaluate",
     "evaluation",
     "example_cohort",
+    "explain_path",
     "hazard_paths",
     "load",
     "plots",
@@ -73,3 +88,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the package `rhf.explain` must not hide the function of that name."""
+        if name == "explain" and isinstance(value, ModuleType):
+            value = value.explain
+        super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -19,7 +19,7 @@ from rhf.errors import DataError, DataWarning, ModelFileError, on_command_line
 __all__ = ["main"]
 
 # Each is the attribute ``command`` of the module of that name, imported only when asked for.
-_COMMANDS = ("example", "fit", "predict", "evaluate", "report", "timeline", "benchmark")
+_COMMANDS = ("example", "fit", "predict", "evaluate", "explain", "report", "timeline", "benchmark")
 
 # The shell's convention for a process ended by a signal: 128 plus the signal's number.
 _EXIT_INTERRUPTED = 130

@@ -14,9 +14,13 @@ from rhf.errors import DataError
 from rhf.plots._style import axes, finish, label, legend, say_if_empty, series
 
 if TYPE_CHECKING:
-    from rhf.forest.priority import Scale, VariablePriority
+    from rhf.explain._priority import Scale, VariablePriority
 
-_SCALE_NAMES = {"welch": "Priority (Welch t)", "difference": "Priority (log-hazard difference)"}
+_SCALE_NAMES = {
+    "welch": "Priority (Welch t)",
+    "difference": "Priority (log-hazard difference)",
+    "evidence": "Evidence (z)",
+}
 _NO_RULES = "The trees have no splits to compare"
 _MOST_TICKS = 12
 
@@ -34,6 +38,25 @@ def plot_priority(
     The rows are the covariates that are among the `top` in some window, in the order of their
     ranking, and at most three times `top`. Windows are evenly spaced and named by their right
     ends. Bars are capped at the 99th percentile of those shown, and absent where undefined.
+
+    Parameters
+    ----------
+    priority : VariablePriority
+        From `rhf.variable_priority`.
+    scale : {"welch", "difference", "evidence"}
+        The curves to draw, and the ranking that orders them.
+    top : int
+        How many covariates of each window to show.
+    time_label : str
+        What the axis calls time.
+    ax : Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    Figure
+        A covariate whose evidence does not clear the floor is marked "may be noise", or "absence
+        only" if its being missing does.
     """
     scores = _ranked(priority, scale, top)
     scores = scores[(scores.rank(ascending=False, method="first") <= top).any(axis=1)][: 3 * top]
@@ -74,7 +97,27 @@ def plot_priority_lines(
     time_label: str = "Time",
     ax: Axes | None = None,
 ) -> Figure:
-    """The curves of the `top` ranked covariates, with the others in grey behind them."""
+    """The curves of the `top` ranked covariates, with the others in grey behind them.
+
+    Parameters
+    ----------
+    priority : VariablePriority
+        From `rhf.variable_priority`.
+    scale : {"welch", "difference", "evidence"}
+        The curves to draw, and the ranking that orders them.
+    top : int
+        How many covariates to name.
+    time_label : str
+        What the axis calls time.
+    ax : Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    Figure
+        A covariate whose evidence does not clear the floor is marked "may be noise", or "absence
+        only" if its being missing does.
+    """
     scores = _ranked(priority, scale, top)
     ax = axes(ax, (7.0, 3.8))
     handles, labels = [], list(scores.index[:top])
@@ -94,7 +137,12 @@ def plot_priority_lines(
 def _ranked(priority: "VariablePriority", scale: "Scale", top: int) -> pd.DataFrame:
     if top < 1:
         raise DataError(f"top must be at least 1; got {top}.")
-    return priority.scores(scale).loc[priority.ranking(scale).dropna().index]
+    scores = priority.scores(scale).loc[priority.ranking(scale).dropna().index].clip(lower=0)
+    if priority.overall is None:
+        return scores
+    value, absence = (priority.overall[part] > priority.floor for part in ("evidence", "absence"))
+    notes = absence[~value].map({True: "absence only", False: "may be noise"})
+    return scores.rename({name: f"{name} ({note})" for name, note in notes.items()})
 
 
 def _distinct_labels(times: np.ndarray) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rhf import plots
 from rhf.errors import DataError
 from rhf.evaluation import calibration, incident_auc, landmark_scores
-from rhf.forest.priority import VariablePriority
+from rhf.explain import VariablePriority
 from tests.evaluation.cohorts import monitored, paths_of, table
 
 AWKWARD_NAMES = [r"cost $\nonsense$", "_hidden", "<b>"]

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import ttest_ind_from_stats
 
 import rhf
-from rhf.forest.priority_rules import LEAST_SPREAD
+from rhf.explain._rules import LEAST_SPREAD
 from simulations.sampling import simulate
 from tests.evaluation.cohorts import monitored
 
@@ -33,8 +33,8 @@ def cut(X, y, step):
 
 def slow_priority(forest, X, y, ends, oob, response):
     """Section 4.5 word for word, with each rule as a list of constraints."""
-    paths, trees = rhf.hazard_paths(forest, X, y, oob=oob), forest._ensemble.trees
-    bins, records = forest._encode(X, y, need_event=True)
+    paths = rhf.hazard_paths(forest, X, y, oob=oob)
+    trees, bins, records = paths.workings.trees, paths.workings.bins, paths.records
     contrasts = []
     for k, (low, high) in enumerate(zip([0, *ends], ends, strict=False)):
         start, stop = np.maximum(records.start, low), np.minimum(records.stop, high)
@@ -99,7 +99,7 @@ def test_priority_equals_its_definition(oob, response, times, monkeypatch):
     np.testing.assert_allclose(fast[SCALES], slow.mean()[SCALES], rtol=1e-7)
     np.testing.assert_array_equal(fast["n_rules"], slow["difference"].count())
     expected = fast["welch"].groupby("covariate").quantile(0.9).sort_values(ascending=False)
-    pd.testing.assert_series_equal(priority.ranking(), expected)
+    pd.testing.assert_series_equal(priority.ranking("welch"), expected)
 
 
 @pytest.mark.parametrize("protocol", ["paper", "prospective"])
@@ -115,7 +115,7 @@ def test_strong_covariates_rank_above_all_noise(simulation, strong, weak, protoc
     sample = simulate(simulation, 2500, 10, protocol, seed=11)
     forest = rhf.RandomHazardForest(100).fit(sample.X, sample.y)
     priority = rhf.variable_priority(forest, sample.X, sample.y, max_rules=2000)
-    for scale in SCALES:
+    for scale in [*SCALES, "evidence"]:
         ranking = priority.ranking(scale)
         assert ranking[strong].min() > ranking.drop(strong + weak).max()
 
@@ -131,6 +131,7 @@ def test_curves_switch_where_the_effects_switch():
     forest = rhf.RandomHazardForest(60, time_grid=np.arange(1, 11) / 5).fit(X, y)
     priority = rhf.variable_priority(forest, X, y)
     assert priority.welch.idxmax().tolist() == ["a"] * 5 + ["b"] * 5
+    assert priority.evidence.idxmax().tolist() == ["a"] * 5 + ["b"] * 5
     for scale in SCALES:
         a, b = priority.scores(scale).loc[["a", "b"]].to_numpy()
         assert a[:5].min() > 1.3 * a[5:].max() and b[5:].min() > 1.3 * b[:5].max()
@@ -189,3 +190,54 @@ def test_bad_options_are_named(options):
     forest = rhf.RandomHazardForest(30).fit(*mixed(0))
     with pytest.raises(rhf.DataError, match=next(iter(options))):
         rhf.variable_priority(forest, *mixed(0), **options)
+
+
+def test_noise_of_any_structure_rarely_clears_the_floor():
+    """Many levels, many records of one value, drift with time, and gaps: none is evidence."""
+    rankings = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X, y = cohort(seed, lambda X: [0.3 + X["a"]] * 2, n=400)
+        X["site"] = pd.Categorical(rng.integers(0, 80, len(X)))
+        X["noise2"] = X["noise2"].where(rng.random(len(X)) < 0.6)
+        X, y = cut(X, y, 0.1)
+        X["drift"] = y["start"] + rng.normal(0, 0.3, len(X))
+        forest = rhf.RandomHazardForest(30, n_jobs=1).fit(X, y)
+        priority = rhf.variable_priority(forest, X, y, max_rules=1, oob=bool(seed % 2))
+        rankings.append({**priority.ranking(), "gaps": priority.ranking("absence")["noise2"]})
+    z = pd.DataFrame(rankings)
+    noise = z.drop(columns="a")
+    assert (noise > priority.floor).mean(axis=None) <= 0.07
+    assert noise.mean().abs().max() < 0.7 and z["a"].mean() > priority.floor
+
+
+def test_noise_that_a_cluster_shares_needs_the_groups():
+    z = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        site = np.arange(600) % 30
+        frailty = rng.lognormal(0, 1, 30)[site]
+        X, y = cohort(seed, lambda X, frailty=frailty: [frailty] * 2, n=600)
+        X = pd.DataFrame(rng.random((30, 3))[site])
+        forest = rhf.RandomHazardForest(30, n_jobs=1).fit(X, y, groups=site)
+        z += list(rhf.variable_priority(forest, X, y, max_rules=1, groups=site).ranking())
+    assert np.std(z) < 1.3
+    with pytest.warns(rhf.DataWarning, match="fitted with groups"):
+        rhf.variable_priority(forest, X, y, max_rules=1)
+
+
+def test_evidence_sees_an_effect_that_no_tree_splits_on():
+    X, y = cohort(4, lambda X: [0.2 * np.exp(2 * X["a"])] * 2, n=400)
+    start_alone = rhf.TunedHazardForest(1, n_jobs=1).fit(X, y).truncate(0)
+    priority = rhf.variable_priority(start_alone, X, y)
+    assert priority.welch.isna().all(axis=None)
+    assert priority.ranking()["a"] > 2 * priority.floor
+
+
+def test_a_telling_absence_is_no_evidence_for_the_value():
+    X, y = cohort(5, lambda X: [(0.2 + X["a"]) * (1 + 5 * (X["b"] > 0.8))] * 2, n=800)
+    X["noise1"] = X["noise1"].where(X.pop("b") <= 0.8)
+    priority = rhf.variable_priority(rhf.RandomHazardForest(40, n_jobs=1).fit(X, y), X, y)
+    assert priority.ranking("welch").index[0] == "noise1"
+    assert priority.ranking()["a"] > priority.floor > priority.ranking()["noise1"]
+    assert priority.ranking("absence")["noise1"] > 2 * priority.floor
