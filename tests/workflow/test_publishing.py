@@ -124,7 +124,8 @@ def test_the_prospective_run_borrows_what_the_paper_has_computed(folder):
 def test_each_data_warning_is_told_once_and_published(folder):
     X, y = rhf.example_cohort(80)
     empty = y.join(X).head(1).assign(stop=0.0)
-    pd.concat([empty, y.join(X)]).to_csv(folder / "visits.csv", index=False)
+    table = y.join(X).assign(followed=y.groupby("id")["stop"].transform("max"))
+    pd.concat([empty, table]).to_csv(folder / "visits.csv", index=False)
     fit = """
     import rhf, warnings
     for column in ("x1", "x2"):
@@ -134,10 +135,11 @@ def test_each_data_warning_is_told_once_and_published(folder):
     own = {"methods": ["mine", "no_covariates"], "real": real}
     finish("real", **own, method_paths=write_method(folder / "mine.py", fit))
     said = notice("real")
-    assert said.count("WARNING on a, b: ") == 3
+    assert said.count("WARNING on a, b: ") == 4
     assert [said.count(text) for text in ("zero length", "'x1'", "'x2'")] == [1, 1, 1]
+    assert "'followed'" in said
     publish.main("real")
-    assert len(json.loads(Path("results/published/real/run.json").read_text())["warnings"]) == 3
+    assert len(json.loads(Path("results/published/real/run.json").read_text())["warnings"]) == 4
 
 
 def test_a_later_format_is_refused(folder):

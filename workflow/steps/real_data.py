@@ -53,4 +53,4 @@ def _load(source: str, is_file: bool, reading: str) -> tuple[Data, list[str]]:
         X, y = (
             read_records(source, **json.loads(reading)) if is_file else plugins.load(source).load()
         )
-        return Data.of(X, y), messages
+        return Data.of(X, y).checked(), messages

@@ -26,7 +26,7 @@ def trials(scenario: Scenario, replicate: int, seed: int) -> Iterator[Trial]:
     key = {"protocol": protocol, "simulation": scenario.name, "n": n, "records": records}
     yield Trial(
         key | {"replicate": replicate},
-        _data(train, protocol),
+        _data(train, protocol).checked() if replicate == 1 else _data(train, protocol),
         _data(test, protocol),
         seed_of(*identity, "method"),
         test.truth,

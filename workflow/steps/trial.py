@@ -1,5 +1,6 @@
 """One training sample and one test sample, and a method's view of them."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from competitors.contract import Cohort
+from rhf.data import lookahead
 from rhf.data.records import Records, as_records
+from rhf.errors import DataWarning
 from simulations.contract import Mechanism
 
 
@@ -29,6 +32,12 @@ class Data:
             static = tuple(X.columns[X.groupby(found.subject).nunique(dropna=False).max() <= 1])
         records = make_records(found.subject, found.start, found.stop, found.event)
         return cls(X, records, static, "start")
+
+    def checked(self) -> "Data":
+        """Warn of covariates that carry the outcome, which flatter every method of a run."""
+        for message in lookahead.check(self.X, self.records):
+            warnings.warn(message, DataWarning, stacklevel=1)
+        return self
 
     def where(self, keep: np.ndarray) -> "Data":
         """The records flagged in ``keep``, their subjects numbered from 0 again."""
