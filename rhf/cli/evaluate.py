@@ -119,13 +119,16 @@ def _forecast_table(result: "ForecastScores") -> "pd.DataFrame":
     for name in overall["score"].unique():
         limits = {name: "value", f"{name}_lower": "lower", f"{name}_upper": "upper"}
         parts.append(wide[["cause", "now", *limits]].rename(columns=limits).assign(score=name))
-    for table, key, names in (
-        (result.by_group, "group", {"predicted": "group_predicted", "observed": "group_observed"}),
-        (result.net_benefit, "threshold", {"treat_all": "treat_all", "net_benefit": "net_benefit"}),
+    groups, curve = result.by_group, result.net_benefit
+    for table, key, name, column, interval in (
+        (groups, "group", "group_predicted", "predicted", []),
+        (groups, "group", "group_observed", "observed", ["lower", "upper"]),
+        (curve, "threshold", "net_benefit", "net_benefit", ["lower", "upper"]),
+        (curve, "threshold", "treat_all", "treat_all", []),
     ):
-        for (column, name), limits in zip(names.items(), ([], ["lower", "upper"]), strict=True):
-            part = table[["cause", "now", key, *limits]]
-            parts.append(part.assign(score=name, value=table[column]))
+        parts.append(
+            table[["cause", "now", key, *interval]].assign(score=name, value=table[column])
+        )
     table = pd.concat(parts, ignore_index=True).rename(columns={"now": "time"})
     columns = ["cause", "score", "time", "group", "threshold", "value", "lower", "upper"]
     return table[columns].astype({"group": "Int64"}).assign(horizon=result.horizon)

@@ -127,8 +127,8 @@ class ForecastScores:
             raise DataError(
                 "Scores can be paired only for the same records, landmarks, horizon, weights, "
                 "groups, n_bootstrap and random_state (not None). These have the landmarks "
-                f"{listed(self.landmarks)} and {listed(other.landmarks)}, and the horizons "
-                f"{self.horizon:g} and {other.horizon:g}."
+                f"{listed(self.landmarks.tolist())} and {listed(other.landmarks.tolist())}, and "
+                f"the horizons {self.horizon:g} and {other.horizon:g}."
             )
         shared = [cause for cause in self.causes if cause_key(cause) in theirs.tables]
         if not shared:
@@ -273,7 +273,7 @@ def score_causes(
         columns = table.counts.iloc[:-1].assign(**table.columns(SCORES, bootstrap))
         by_landmark[cause] = pd.concat([pd.Series(landmarks, name="now"), columns], axis=1)
         scored = np.flatnonzero(~np.isnan(table.replicates["brier"][:-1, 0]))
-        parts = [(landmarks[k], outcomes[k], risk[k]) for k in scored]
+        parts = [(landmarks[k], outcomes[k], risk[k]) for k in scored.tolist()]
         by_group[cause] = risk_groups(parts, number, n_groups, bootstrap)
         benefit[cause] = net_benefit(table, landmarks, thresholds, bootstrap)
         event = f"event {cause!r}" if len(records.causes) > 1 else "event"

@@ -27,7 +27,7 @@ class ForecastTable:
         chosen = rounding.snap(np.array([self.horizon]), self.horizons)[0]
         if chosen not in self.horizons:
             raise DataError(
-                f"The forecasts have no horizon {horizon:g}, only {listed(self.horizons)}."
+                f"The forecasts have no horizon {horizon:g}, only {listed(self.horizons.tolist())}."
             )
         self.table = table[self.horizons[ahead] == chosen]
         self.named = "cause" in table

@@ -128,10 +128,24 @@ def _measure(
         values[0] = replicated_auc(marker[known], case, shares)
         values[1] = (case - risk) ** 2 @ shares
         values[3] = np.minimum(case @ shares, 1.0)
-        threshold = thresholds[:, None]
-        gain = np.where(case, 1.0, -threshold / (1 - threshold))
-        values[len(_MEASURED) :] = (gain * (risk >= threshold)) @ shares
+        if len(thresholds):
+            values[len(_MEASURED) :] = _net_benefit(case, risk, thresholds, shares)
     return values
+
+
+def _net_benefit(
+    case: np.ndarray, risk: np.ndarray, thresholds: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """Treated cases, less treated controls at the odds of each threshold; thresholds x columns."""
+    from scipy.sparse import csr_array
+
+    levels = len(thresholds) + 1
+    cell = 2 * np.searchsorted(thresholds, risk, side="right") + case
+    member = csr_array((np.ones(len(cell)), (cell, np.arange(len(cell)))), (2 * levels, len(cell)))
+    by_level = (member @ shares).reshape(levels, 2, -1)
+    controls, cases = by_level[::-1].cumsum(axis=0)[-2::-1].swapaxes(0, 1)
+    benefit = cases - controls * (thresholds / (1 - thresholds))[:, None]
+    return np.where(np.isnan(shares[0]), np.nan, benefit)
 
 
 def notes_on_landmarks(table: LandmarkTable, landmarks: np.ndarray, event: str) -> list[str]:

@@ -123,7 +123,7 @@ def find_time(times: np.ndarray, wanted: float, name: str) -> float:
     """The one of `times` that is `wanted`, to the digits that are printed."""
     nearest = float(times[np.abs(times - wanted).argmin()])
     if not np.isclose(nearest, wanted, rtol=1e-5, atol=0):
-        raise DataError(f"There is no {name} {wanted:g}. Choose from {listed(times)}.")
+        raise DataError(f"There is no {name} {wanted:g}. Choose from {listed(times.tolist())}.")
     return nearest
 
 

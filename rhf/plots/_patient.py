@@ -77,7 +77,8 @@ def plot_forecast(
     in_percent(ax.yaxis)
     box = legend(ax, handles[::-1], labels[::-1], longest=80)
     box.set(loc="upper left", alignment="left")
-    box.set_title(f"Within {ahead[-1]:g}", {"size": "small"})
+    box.set_title(f"Within {ahead[-1]:g}")
+    box.get_title().set_fontsize("small")
     title(ax, f"{who}, forecast at time {now:g}")
     return finish(ax, f"{time_label} ahead", "Risk, stacked" if len(causes) > 1 else "Risk")
 
