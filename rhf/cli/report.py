@@ -1,4 +1,4 @@
-"""``rhf report``: one HTML file that describes and checks a saved forest."""
+"""``rhf report``: one HTML file that describes and checks a saved model."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,8 @@ from rhf.cli._options import (
 )
 from rhf.cli._output import check_output
 from rhf.cli._progress import status
-from rhf.errors import DataError
+from rhf.cli.evaluate import sample_options, score
+from rhf.errors import DataError, warn
 
 if TYPE_CHECKING:
     from rhf.data.records import Records
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_SUBJECTS = 30
 
 
-@click.command("report", short_help="Write an HTML report on a saved forest.")
+@click.command("report", short_help="Write an HTML report on a saved model.")
 @click.argument("model", type=INPUT)
 @click.argument("data", type=INPUT)
 @click.option(
@@ -40,19 +41,24 @@ _MOST_SUBJECTS = 30
     "subjects",
     multiple=True,
     metavar="ID",
-    help="A subject whose hazard is drawn. Can be repeated.  [default: six examples]",
+    help="A subject who gets a page of their own. Can be repeated.",
 )
 @score_options
+@sample_options
 @time_options
 @event_options
 @file_options
 @threads_option
 @quiet_option
 def command(model: str, data: str, output: str, subjects: tuple[str, ...], **options: Any) -> None:
-    """Write one self-contained HTML file on the forest in MODEL and the subjects in DATA.
+    """Write one self-contained HTML file on the model in MODEL and the subjects in DATA.
 
-    It holds a summary of the data, the tuning curve, AUC, calibration, variable priority and
-    example trajectories. As with 'rhf evaluate', the training data is scored out of bag.
+    It opens with what is predicted, how well, and any warning on the data. Calibration and what
+    drives the predictions follow; for a forecaster, by cause and with the decision curve. As with
+    'rhf evaluate', training subjects are scored out of bag.
+
+    --subject adds a page with one subject's measurements, their risk or hazard over time, and what
+    moved it. DATA then needs no events, so it can hold today's patients.
 
     \b
     Examples:
@@ -60,41 +66,51 @@ def command(model: str, data: str, output: str, subjects: tuple[str, ...], **opt
       rhf report model.rhf test.csv -o test.html --horizon 12 --subject 007
     """
     if len(subjects) > _MOST_SUBJECTS:
-        raise click.UsageError(f"At most {_MOST_SUBJECTS} subjects can be drawn.")
+        raise click.UsageError(f"At most {_MOST_SUBJECTS} subjects can have a page.")
     check_output(output, [model, data])
 
-    from rhf.cli._model import load_with_data, remembered_layout, score
-    from rhf.report.page import render_report
-    from rhf.report.wording import predictions_used
+    from rhf.cli._model import load_model, read_data
+    from rhf.data import lookahead
+    from rhf.paths import Forecaster
+    from rhf.report.page import Chosen, Scored, overheard, render_report
 
-    quiet = options["quiet"]
-    forest, dataset = load_with_data(model, data, options, need_event=True)
-    ids = _find_subjects(subjects, dataset.records, data)
-    result = score(forest, dataset, options)
-    page = render_report(
-        forest,
-        dataset,
-        result,
-        model_name=click.format_filename(model, shorten=True),
-        data_name=click.format_filename(data, shorten=True),
-        weighted=remembered_layout(forest).weight is not None,
-        ids=ids or None,
-        step=lambda text: status(text, quiet),
-    ).encode()
+    quiet, scored, chosen = options["quiet"], None, None
+    fitted = load_model(model, options)
+    with overheard() as messages:
+        if subjects:
+            # A forecast also uses a measurement made at the very end of follow-up.
+            closing = isinstance(fitted, Forecaster)
+            now = read_data(fitted, data, options, need_event=False, keep_closing=closing)
+            chosen = Chosen(now, _find_subjects(subjects, now.records, data), options["horizon"])
+        if not chosen or chosen.data.records.event.any():
+            dataset = read_data(fitted, data, options, need_event=True)
+            scored = Scored(dataset, score(fitted, dataset, options))
+            for message in lookahead.check(dataset.X, dataset.records):
+                warn(message)
+        page = render_report(
+            fitted,
+            scored,
+            chosen,
+            model_name=click.format_filename(model, shorten=True),
+            data_name=click.format_filename(data, shorten=True),
+            data_warnings=list(messages),
+            step=lambda text: status(text, quiet),
+        ).encode()
     if output == "-":
         click.echo(page, nl=False)
         return
     with atomic_path(Path(output)) as temporary:
         temporary.write_bytes(page)
     if not quiet:
-        click.echo(f"{predictions_used(result.oob)}\nSaved {click.format_filename(output)}")
+        headline = f"{scored.scores.headline}\n" if scored else ""
+        click.echo(f"{headline}Saved {click.format_filename(output)}")
 
 
-def _find_subjects(wanted: tuple[str, ...], records: "Records", data: str) -> list[Any]:
+def _find_subjects(wanted: tuple[str, ...], records: "Records", data: str) -> list[int]:
     from rhf.data.reading.cells import clean_text
 
-    known = {str(label): label for label in records.ids} if wanted else {}
+    places = {str(label): place for place, label in enumerate(records.ids)}
     names = list(dict.fromkeys(map(clean_text, wanted)))
-    if absent := [name for name in names if name not in known]:
+    if absent := [name for name in names if name not in places]:
         raise DataError(f"{data} has no subject {absent[0]!r}. Check --subject.")
-    return [known[name] for name in names]
+    return [places[name] for name in names]

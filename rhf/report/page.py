@@ -1,113 +1,110 @@
-"""Compute the report's curves, draw them, and fill in its template."""
+"""Gather the parts of a report, and fill in its template."""
 
-import base64
-import io
-import re
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib
-import pandas as pd
-from matplotlib.figure import Figure
 
-from rhf import plots
 from rhf._version import __version__
 from rhf.data.reading.dataset import Dataset
-from rhf.evaluation import Evaluation
-from rhf.forest.base import BaseForest
-from rhf.forest.priority import VariablePriority, variable_priority
-from rhf.paths import HazardPaths, hazard_paths
-from rhf.report import summary, wording
+from rhf.errors import DataWarning
+from rhf.evaluation import Evaluation, ForecastScores, wording
+from rhf.paths import Forecaster
+from rhf.report import cohort, summary
+from rhf.report.subject import subject_page
+from rhf.report.words import SCORES, Words, count
 
-_RANKED_COVARIATES = 15
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+class Scored(NamedTuple):
+    data: Dataset
+    scores: Evaluation | ForecastScores
+
+
+class Chosen(NamedTuple):
+    """Subjects, as positions in ``data``, and how far ahead their risks are to look."""
+
+    data: Dataset
+    places: Sequence[int]
+    horizon: float | None
+
+
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """The data warnings given meanwhile. Each is still shown, once."""
+    messages: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+        if str(message) not in messages:
+            show(message, category, *where, **more)
+            messages.extend([str(message)] * issubclass(category, DataWarning))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        warnings.showwarning = keep
+        yield messages
 
 
 def render_report(
-    forest: BaseForest,
-    data: Dataset,
-    scores: Evaluation,
+    model: Any,
+    scored: Scored | None,
+    chosen: Chosen | None,
     *,
     model_name: str,
     data_name: str,
-    weighted: bool,
-    ids: Sequence[Any] | None,
+    data_warnings: Sequence[str],
     step: Callable[[str], AbstractContextManager[None]],
 ) -> str:
-    """The whole page. ``step`` announces each slow stage."""
-    X, records, oob = data.X, data.records, scores.oob
-    with step("Scoring each tree size"):
-        by_size = forest.risk_by_size(X, records, oob=oob)
-    with step("Ranking the covariates"):
-        priority = variable_priority(forest, X, records, oob=oob)
-    with step("Drawing"), warnings.catch_warnings():
-        # The browser sets the labels, in fonts that matplotlib need not have.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        unit = data.layout.time_unit
-        paths = hazard_paths(forest, X, records, oob=oob)
-        figures = _draw(scores, by_size, priority, paths, ids, f"Time ({unit})" if unit else "Time")
-        images = {name: _embed(figure) for name, figure in figures.items()}
+    """The whole page, on a scored cohort, chosen subjects or both. ``step`` names slow stages."""
+    data = next(part.data for part in (scored, chosen) if part)
+    forecasts = isinstance(model, Forecaster)
+    words = Words(data.layout, tuple(model.causes_) if forecasts else (1,))
+    of_fit = list(model.data_warnings_)
+    # A reader adds the place of the first instance, which a model does not keep.
+    of_data = [text for text in data_warnings if not text.startswith(tuple(of_fit))]
 
-    ranking = priority.ranking().head(_RANKED_COVARIATES).to_frame()
+    parts: dict[str, Any] = {"scores": None, "subjects": []}
+    if scored:
+        scores = parts["scores"] = scored.scores
+        parts["data_facts"] = summary.data_facts(data)
+        parts["covariates"] = summary.covariates(data)
+        with step("Finding what drives the predictions"):
+            if isinstance(scores, ForecastScores):
+                parts["causes"] = [
+                    cohort.of_cause(model, data, scores, cause, words) for cause in words.causes
+                ]
+            else:
+                parts |= cohort.of_hazards(model, data, scores, words)
+    if chosen:
+        seen = model.attach(chosen.data.X, chosen.data.records).recognised
+        for place in chosen.places:
+            with step("Explaining a subject"), overheard() as cautions:
+                page = subject_page(model, chosen.data, place, chosen.horizon, words)
+            parts["subjects"].append(page | {"cautions": cautions, "seen": seen[place]})
+
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("rhf.report", "."),
+        loader=jinja2.PackageLoader("rhf.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.globals |= {"score_names": SCORES, "words": words, "forecasts": forecasts}
+    templates.filters |= {
+        "amount": wording.amount,
+        "percent": wording.percent,
+        "count_of": count,
+    }
     return templates.get_template("page.html").render(
         version=__version__,
+        model=model,
         model_name=model_name,
+        data=data,
         data_name=data_name,
-        wording=wording,
-        scores=scores,
-        weighted=weighted,
-        data_facts=summary.data_facts(data),
-        forest_facts=summary.forest_facts(forest),
-        covariates=summary.covariates(data),
-        n_covariates=X.shape[1],
-        ranking=ranking.assign(difference=priority.ranking("difference")),
-        images=images,
-        chosen_subjects=ids is not None,
+        model_facts=summary.model_facts(model, words),
+        of_fit=of_fit,
+        of_data=of_data,
+        **parts,
     )
-
-
-def _draw(
-    scores: Evaluation,
-    by_size: pd.Series,
-    priority: VariablePriority,
-    paths: HazardPaths,
-    ids: Sequence[Any] | None,
-    time_label: str,
-) -> dict[str, Figure]:
-    figures = {
-        "tuning": plots.plot_tuning(oob=by_size) if scores.oob else plots.plot_tuning(test=by_size),
-        "incident": plots.plot_auc(scores.incident_auc, time_label=time_label),
-        "landmark": plots.plot_auc(scores.landmark, time_label=time_label),
-        "brier": plots.plot_brier(scores.landmark, time_label=time_label),
-        "by_group": plots.plot_calibration(scores.calibration, "group"),
-        "by_time": plots.plot_calibration(scores.calibration, "time", time_label=time_label),
-        "priority": plots.plot_priority(priority, time_label=time_label),
-        "priority_lines": plots.plot_priority_lines(priority, time_label=time_label),
-        "hazard": plots.plot_trajectories(paths, ids, time_label=time_label),
-        "cumulative_hazard": plots.plot_trajectories(
-            paths, ids, cumulative=True, time_label=time_label
-        ),
-    }
-    if scores.cumulative_auc is not None:
-        figures["cumulative"] = plots.plot_auc(scores.cumulative_auc, time_label=time_label)
-    return figures
-
-
-def _embed(figure: Figure) -> str:
-    """The figure as the address of an image. Inside an image, nothing of an SVG can run."""
-    text = io.StringIO()
-    # A fixed salt and no date make the same inputs give the same bytes.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "rhf"}):
-        figure.savefig(text, format="svg", metadata={"Date": None})
-    svg = _NOT_IN_XML.sub("\ufffd", text.getvalue())
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"

@@ -1,4 +1,4 @@
-"""The report's tables of facts about the data and the forest."""
+"""The report's tables of facts about the data and the model."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.reading.dataset import Dataset
-from rhf.forest.base import BaseForest
-from rhf.report.wording import amount
+from rhf.evaluation.wording import amount, number
+from rhf.paths import Forecaster
+from rhf.report.words import Words
 
 MOST_COVARIATES = 300
 _MOST_LEVELS = 5
@@ -48,21 +49,25 @@ def data_facts(data: Dataset) -> dict[str, str]:
     return {name: text for name, text in facts.items() if text}
 
 
-def forest_facts(forest: BaseForest) -> dict[str, str]:
-    settings = forest.get_params()
+def model_facts(model: Any, words: Words) -> dict[str, str]:
     shown = [
         f"{name}={_setting(value)}"
-        for name, value in settings.items()
-        if name not in _NOT_SETTINGS and not (name == "feature_weights" and value is None)
+        for name, value in model.get_params().items()
+        if name not in _NOT_SETTINGS and value is not None
     ]
     facts = {
-        "Estimator": type(forest).__name__,
-        "Fitted to": f"{forest.n_subjects_:,} subjects with {forest.n_events_:,} events",
-        "Time grid": f"{len(forest.time_grid_):,} cells, to {amount(forest.time_grid_[-1])}",
-        "Out-of-bag risk": f"{forest.oob_risk_:.4f}",
-        "Settings": ", ".join(shown),
+        "Estimator": type(model).__name__,
+        "Fitted to": f"{model.n_subjects_:,} subjects with {model.n_events_:,} events",
+        "Trees": f"{model.n_trees_:,}",
     }
-    if leading := getattr(forest, "best_params_", None):
+    if isinstance(model, Forecaster):
+        first, last = (words.moment(time) for time in model.landmarks_[[0, -1]])
+        facts["Learned from"] = f"forecasts made between {first} and {last}"
+    else:
+        grid = model.time_grid_
+        facts["Time grid"] = f"{len(grid):,} cells, to {words.moment(grid[-1])}"
+    facts |= {"Out-of-bag loss": number(model.oob_risk_), "Settings": ", ".join(shown)}
+    if leading := getattr(model, "best_params_", None):
         facts["Tuned mostly to"] = ", ".join(f"{name}={value}" for name, value in leading.items())
     return facts
 

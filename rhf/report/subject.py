@@ -1,0 +1,141 @@
+"""One subject's page: the measurements, the prediction over time, and what moved it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rhf import plots
+from rhf.data.reading.dataset import Dataset
+from rhf.explain import Explanation, explain
+from rhf.paths import Forecaster
+from rhf.report.drawing import draw
+from rhf.report.summary import MOST_COVARIATES
+from rhf.report.words import Words, cell
+
+_MOST_MOMENTS = 200
+_MOST_CHARTS = 6
+_MOST_STEPS = 8
+_MOST_CHANGES = 100
+_FEWEST_PEERS = 20  # below this, the mean of those at risk says little
+
+
+class Step(NamedTuple):
+    name: str
+    value: str
+    change: float
+    absence: float
+
+
+class Split(NamedTuple):
+    """From a baseline to a prediction."""
+
+    baseline: float
+    steps: list[Step]
+    prediction: float
+
+
+def subject_page(
+    model: Any, data: Dataset, place: int, horizon: float | None, words: Words
+) -> dict[str, Any]:
+    records = data.records
+    label, own = records.ids[place], slice(*records.offsets[place : place + 2])
+    start, stop, X = records.start[own], records.stop[own], data.X.iloc[records.rows[own]]
+    y = pd.DataFrame({"id": [label] * len(start), "start": start, "stop": stop})
+    forecasts = isinstance(model, Forecaster)
+    if forecasts:
+        horizon = model.horizon if horizon is None else horizon
+        shown = start[np.unique(np.linspace(0, len(start) - 1, _MOST_MOMENTS).round().astype(int))]
+        table = model.forecast(X, y, now=shown, horizons=horizon)
+        first, now = start[0], start[-1]
+    else:
+        # A hazard belongs to the inside of a record, not to its start.
+        horizon, first, now = None, (start[0] + stop[0]) / 2, (start[-1] + stop[-1]) / 2
+
+    outcomes, weight = [], pd.Series(0.0, index=X.columns)
+    for cause in words.causes if forecasts else [None]:
+        asked = model, data.X, records, now, horizon, cause
+        versus = explain(*asked, subjects=[label])
+        since = explain(*asked, since=first, subjects=[label]) if len(start) > 1 else None
+        outcome: dict[str, Any] = {
+            "name": words.event(1 if cause is None else cause),
+            "prediction": versus.prediction.iloc[0],
+            "n_peers": int(versus.n_at_risk.iloc[0]),
+            "versus": _split(versus) if versus.n_at_risk.iloc[0] >= _FEWEST_PEERS else None,
+            "since": since and _split(since),
+        }
+        for found in filter(None, (versus, since)):
+            weight += found.contributions.iloc[0].abs().reindex(weight.index).fillna(0)
+        if forecasts:
+            outcome["limits"] = (
+                table[table["cause"] == cause].iloc[-1].reindex(["lower", "upper"]).astype(float)
+            )
+            labels = {"title": "", "ylabel": f"Risk within the next {words.span(horizon)}"}
+            outcome["image"] = draw(
+                plots.plot_risk_history, table, cause=cause, time_label=words.axis, labels=labels
+            )
+        else:
+            outcome["image"] = draw(
+                plots.plot_trajectories,
+                model.attach(X, y.assign(event=records.event[own])),
+                [label],
+                time_label=words.axis,
+                labels={"ylabel": f"Hazard {words.per_unit}"},
+            )
+        outcomes.append(outcome)
+
+    names = weight.sort_values(ascending=False, kind="stable").index[:MOST_COVARIATES]
+    charted = [
+        name for name in names if pd.api.types.is_numeric_dtype(X[name]) and X[name].nunique() > 1
+    ]
+    return {
+        "id": label,
+        "entry": start[0],
+        "exit": stop[-1],
+        "first": first,
+        "now": now,
+        "horizon": horizon,
+        "events": [
+            (words.event(records.causes[code - 1]), time)
+            for code, time in zip(records.cause[own], stop, strict=True)
+            if code
+        ],
+        "outcomes": outcomes,
+        "measurements": {name: _changes(start, X[name]) for name in names},
+        "charts": {
+            name: draw(_chart, start, stop, X[name], height=1.7, labels={"xlabel": words.axis})
+            for name in charted[:_MOST_CHARTS]
+        },
+    }
+
+
+def _split(found: Explanation) -> Split:
+    changes, absence = found.contributions.iloc[0], found.absence.iloc[0]
+    order = changes[changes != 0].abs().sort_values(ascending=False, kind="stable").index
+    steps = []
+    for name in order[:_MOST_STEPS]:
+        tables = [one for one in (found.earlier_values, found.values) if one is not None]
+        values = dict.fromkeys(cell(one[name].iloc[0]) for one in tables if name in one)
+        title = name if values else "The passing of time"
+        steps.append(Step(title, " → ".join(values), changes[name], absence[name]))
+    if len(rest := order[_MOST_STEPS:]):
+        steps.append(Step(f"{len(rest):,} more", "", changes[rest].sum(), absence[rest].sum()))
+    return Split(found.baseline.iloc[0], steps, found.prediction.iloc[0])
+
+
+def _changes(start: np.ndarray, column: pd.Series) -> list[tuple[float, str]]:
+    """The time and value of the first record and of each change: the latest, if they are many."""
+    codes = pd.factorize(column)[0]
+    new = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))[-_MOST_CHANGES:]
+    return [(start[r], cell(column.iloc[r])) for r in new]
+
+
+def _chart(start: np.ndarray, stop: np.ndarray, column: pd.Series, ax: Axes) -> None:
+    values = column.to_numpy(dtype=float)
+    ax.hlines(values, start, stop, color="#0072B2", linewidth=1.2)
+    new = np.append(True, values[1:] != values[:-1])
+    ax.plot(start[new], values[new], "o", color="#0072B2", markersize=3.5)
+    ax.update_datalim([(start[0], np.nanmin(values)), (stop[-1], np.nanmax(values))])
+    ax.margins(0.05, 0.12)
+    ax.spines[["top", "right"]].set_visible(False)
