@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rhf import evaluation, plots
     from rhf.data.example import example_cohort
     from rhf.data.folds import SubjectKFold
+    from rhf.data.history_step import HistorySummaries
     from rhf.data.reading import read_records, read_table
     from rhf.data.timeline import build_timeline, write_timeline
     from rhf.evaluation import evaluate
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
         explain_path,
         variable_priority,
     )
+    from rhf.forecast.estimator import ForecastForest
     from rhf.forest.estimator import RandomHazardForest
     from rhf.forest.tuned.estimator import TunedHazardForest
     from rhf.paths import HazardPaths, PathPrediction, hazard_paths
@@ -30,7 +32,9 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `rhf --help` does not wait for numba and scikit-learn.
 _HOMES = {
     "Explanation": "rhf.explain",
+    "ForecastForest": "rhf.forecast.estimator",
     "HazardPaths": "rhf.paths",
+    "HistorySummaries": "rhf.data.history_step",
     "PathPrediction": "rhf.paths",
     "RandomHazardForest": "rhf.forest.estimator",
     "SubjectKFold": "rhf.data.folds",
@@ -54,7 +58,9 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Explanation",
+    "ForecastForest",
     "HazardPaths",
+    "HistorySummaries",
     "ModelFileError",
     "PathPrediction",
     "RandomHazardForest",

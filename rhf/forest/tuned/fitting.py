@@ -71,22 +71,23 @@ def fit_mixture(
             at_events[..., np.searchsorted(events, bag.events)] += bag.at_events
         counts = plain.event_weight[events]
         density = (at_events / expected[..., None]).reshape(expected.size, -1)
-        share = stack(density, counts).reshape(SHAPE)
+        share = stack(density, counts, PRIOR_EVENTS / len(density)).reshape(SHAPE)
     # A family and bandwidth with next to no weight is not worth its time in every prediction.
     share *= share.sum(axis=(2, 3), keepdims=True) >= _LEAST_SHARE
     share /= share.sum()
     return _assemble(bags, in_bag, share * counts.sum() / expected), share
 
 
-def stack(density: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def stack(density: np.ndarray, counts: np.ndarray, prior: np.ndarray | float) -> np.ndarray:
     """Shares of the candidates that lower the OOB risk of their weighted sum.
 
     ``density`` is each candidate's hazard at each event over its expected events. The
     likelihood of a sum of hazards is then that of a finite mixture, which EM climbs.
+    ``prior`` is the events that each candidate has to begin with.
     """
     share = np.full(len(density), 1 / len(density))
     for _ in range(_EM_STEPS):
-        share = share * (density @ (counts / (share @ density))) + PRIOR_EVENTS / len(share)
+        share = share * (density @ (counts / (share @ density))) + prior
         share /= share.sum()
     return share
 

@@ -14,14 +14,14 @@ from rhf.paths import cut_spans
 MAX_TERMS = 160
 _ROWS_PER_EVENT = 8
 _LEAST_ROWS = 20_000
-_FIRST_VARIANCE = np.array([0.1, 0.02, 0.1])  # by kind of term
+_FIRST_VARIANCE = np.array([0.1, 0.02, 0.1, 0.02])  # by kind of term
 _SCALES = np.array([0, 0.04, 0.12, 0.36, 1.0])  # standard deviations of effects
 _SCALE_PRIOR = np.array([1.0, 0.3, 0.3, 0.3, 0.1])  # in terms
 _DEAD_VARIANCE = 0.1  # over the number of events: a term with less moves nothing
 
 
 @dataclass(frozen=True, eq=False)
-class _Sample:
+class Sample:
     """Records with their events, and their exposure in each cell that has an event."""
 
     bins: np.ndarray  # covariates x records
@@ -49,14 +49,18 @@ def fit_start(
     basis: Basis, data: TrainingSet, inside: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The log hazard ratio by covariate and bin, from the records where ``inside`` is True."""
-    table = np.zeros((len(data.bins), N_BINS))
     if not len(basis.smooth):
-        return table
-    sample = _case_cohort(data, inside, rng)
+        return np.zeros((len(data.bins), N_BINS))
+    return regress(basis, _case_cohort(data, inside, rng))
+
+
+def regress(basis: Basis, sample: Sample, caution: float = 1.0) -> np.ndarray:
+    """The log hazard ratio by covariate and bin. ``caution`` raises the bar for a knot."""
+    table = np.zeros((len(sample.bins), N_BINS))
     terms = _screen(basis.smooth, sample)
     fit = _newton(sample, terms, np.zeros(len(terms)), _FIRST_VARIANCE[terms.kind], steps=6)
     for _ in range(2):
-        knots = _called_for(basis, sample, fit.ratio)
+        knots = _called_for(basis, sample, fit.ratio, caution)
         if not len(knots):
             break
         alive = fit.variance > _DEAD_VARIANCE / sample.events.sum()
@@ -67,7 +71,7 @@ def fit_start(
     return table
 
 
-def _case_cohort(data: TrainingSet, inside: np.ndarray, rng: np.random.Generator) -> _Sample:
+def _case_cohort(data: TrainingSet, inside: np.ndarray, rng: np.random.Generator) -> Sample:
     """Every event, and a weighted sample of the other records if there are many."""
     cases = data.events[inside[data.events[:, 0]], 0]
     rows, weight = np.flatnonzero(inside), data.weight
@@ -90,10 +94,10 @@ def _case_cohort(data: TrainingSet, inside: np.ndarray, rng: np.random.Generator
     overlap = sparse.csr_array((time, (cell, row)), shape=(len(data.cell_ends), len(rows)))
     cell_events = np.bincount(data.last_cell[rows], events, len(data.cell_ends))
     used = np.flatnonzero(cell_events)
-    return _Sample(np.take(data.bins, rows, axis=1), events, overlap[used], cell_events[used])
+    return Sample(np.take(data.bins, rows, axis=1), events, overlap[used], cell_events[used])
 
 
-def _screen(terms: Terms, sample: _Sample) -> Terms:
+def _screen(terms: Terms, sample: Sample) -> Terms:
     """All terms; or, if they are too many, the best by a score test, favouring straight lines."""
     if len(terms) <= MAX_TERMS:
         return terms
@@ -103,13 +107,13 @@ def _screen(terms: Terms, sample: _Sample) -> Terms:
     return terms[np.sort(np.argsort(-score)[:MAX_TERMS])]
 
 
-def _called_for(basis: Basis, sample: _Sample, ratio: np.ndarray) -> Terms:
+def _called_for(basis: Basis, sample: Sample, ratio: np.ndarray, caution: float) -> Terms:
     """Each covariate's best step or hinge, if its score test beats the best that noise gives."""
     observed = sample.by_bin(sample.events)[basis.knotted]
     expected = sample.by_bin(sample.expected(ratio))[basis.knotted]
     score = np.einsum("jkb,jb->jk", basis.novelty, observed - expected)
     variance = np.einsum("jkb,jkb,jb->jk", basis.novelty, basis.novelty, (observed + expected) / 2)
-    squared = score**2 / (variance + 1e-6)
+    squared = score**2 / (variance + 1e-6) / caution
     # The knots of one covariate are worth about eight independent tests.
     found = np.flatnonzero(squared.max(axis=1) > 2 * np.log(8 * max(len(basis.knotted), 10)))
     values = basis.knots[found, squared[found].argmax(axis=1)]
@@ -117,7 +121,7 @@ def _called_for(basis: Basis, sample: _Sample, ratio: np.ndarray) -> Terms:
 
 
 def _newton(
-    sample: _Sample, terms: Terms, beta: np.ndarray, variance: np.ndarray, steps: int
+    sample: Sample, terms: Terms, beta: np.ndarray, variance: np.ndarray, steps: int
 ) -> _Fit:
     """Coefficients under normal priors whose variances are learnt on the way.
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from rhf.forest.binning import MISSING, N_BINS, Binner
 
-LINE, BEND, KNOT = range(3)
+LINE, BEND, KNOT, SUMMARY = range(4)  # the last is a summary of the past, in a forecast
 _KNOT_SHARES = np.concatenate([[0.01, 0.025], np.linspace(0.05, 0.95, 25), [0.975, 0.99]])
 _MOST_KNOTTED = 300  # covariates; knots take 240 kB each
 
@@ -48,8 +48,14 @@ class Basis:
     knots: np.ndarray
     novelty: np.ndarray
 
+    def only(self, features: np.ndarray) -> "Basis":
+        """The terms of some covariates."""
+        kept = np.isin(self.knotted, features)
+        smooth = self.smooth[np.isin(self.smooth.feature, features)]
+        return Basis(smooth, self.knotted[kept], self.knots[kept], self.novelty[kept])
 
-def basis_of(binner: Binner, bins: np.ndarray) -> Basis:
+
+def basis_of(binner: Binner, bins: np.ndarray, with_knots: bool = True) -> Basis:
     """For each covariate a line, two bends and a term for missing; or its levels."""
     found: list[tuple[int, np.ndarray, int]] = []
     knotted, knots = [], []
@@ -63,7 +69,7 @@ def basis_of(binner: Binner, bins: np.ndarray) -> Basis:
             weight = np.append(share[:MISSING], 0.0) / share[:MISSING].sum()
             shapes = _shapes(feature.edges, weight)
             found += [(j, shape, min(order, BEND)) for order, shape in enumerate(shapes)]
-            if len(feature.edges) > 3 and len(bins) <= _MOST_KNOTTED:
+            if with_knots and len(feature.edges) > 3 and len(bins) <= _MOST_KNOTTED:
                 knotted.append(j)
                 knots.append(_knots(shapes, weight))
         for b in indicators:

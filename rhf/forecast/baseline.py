@@ -1,0 +1,157 @@
+"""Each cause's hazard without covariates, over the study's own time. The forests multiply it.
+
+A forecast from any moment thus follows the pooled hazard through its peaks and lulls, however
+few cells the forests have between that moment and the horizon.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numba import njit
+
+from rhf.data.grid import cell_of
+from rhf.data.records import Records
+from rhf.forecast.landmarks import Spells
+from rhf.forest import inputs
+from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
+from rhf.paths import cut_spans
+from rhf.storage.archive import Part, require
+
+N_CELLS = 6
+_BANDWIDTHS = (None, 5.0, 1.5, 0.0)  # in grid cells; None is a constant hazard
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """``hazard`` is causes x the cells of ``grid``. ``edges`` cuts the time ahead into cells.
+
+    ``period`` is the step of whole-period times, or 0. Hazards are then events per whole period.
+    """
+
+    grid: np.ndarray
+    hazard: np.ndarray
+    edges: np.ndarray
+    period: float
+
+    @cached_property
+    def _totals(self) -> tuple[np.ndarray, np.ndarray]:
+        lefts = np.append(0.0, self.grid[:-1])
+        areas = self.hazard[:, :-1] * np.diff(lefts)
+        return lefts, np.cumsum(np.pad(areas, ((0, 0), (1, 0))), axis=1)
+
+    def exposure(self, cause: int, now: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """The events that the pooled hazard expects from ``now`` to ``stop``, moments x cells."""
+        lefts, reached = self._totals
+        times = np.minimum(now[:, None] + self.edges, stop[:, None])
+        cell = cell_of(self.grid, times)
+        total = reached[cause, cell] + self.hazard[cause, cell] * (times - lefts[cell])
+        return np.maximum(np.diff(total, axis=1), 0.0)
+
+    def cell(self, now: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """The cell ahead of ``now`` in which ``stop`` falls."""
+        return cell_of(self.edges[1:], (stop - now) * (1 - 1e-9))
+
+    def incidence(self, ratio: np.ndarray, now: np.ndarray, horizons: np.ndarray) -> np.ndarray:
+        """Moments x causes x horizons, from the forests' ratios, moments x causes x cells."""
+        order = np.argsort(horizons)
+        ahead = np.ascontiguousarray(ratio), np.array(now), horizons[order], self.edges
+        return _incidence(*ahead, self.grid, self.hazard, self.period)[..., np.argsort(order)]
+
+    def stored(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("grid", "hazard", "edges", "period")}
+
+    @classmethod
+    def restored(cls, part: Part) -> Self:
+        grid, edges = (part.array(name, np.float64, None) for name in ("grid", "edges"))
+        hazard = part.array("hazard", np.float64, None, len(grid))
+        require(len(edges) > 1 and edges[0] == 0 and np.all(np.diff(edges) > 0), "cells")
+        require(np.all(np.diff(grid) > 0) and hazard.min() > 0 and part["period"] >= 0, "baseline")
+        return cls(grid, hazard, edges, float(part["period"]))
+
+
+def learn_baseline(
+    records: Records, weight: np.ndarray, spells: Spells, in_bag: np.ndarray, horizon: float
+) -> Baseline:
+    """Events over exposure, as smooth over time as suits the subjects outside each bag best."""
+    found = []
+    for code in range(1, len(records.causes) + 1):
+        grid = inputs.time_grid(None, replace(records, event=records.cause == code), weight)
+        shares = np.vstack([np.ones(len(weight), dtype=bool), in_bag])[:, spells.subject]
+        ended = np.flatnonzero(spells.cause == code)
+        cell, counted = cell_of(grid, spells.stop[ended]), spells.weight[ended]
+        events = np.array([np.bincount(cell, counted * own[ended], len(grid)) for own in shares])
+        exposure = np.zeros(events.shape)
+        for spell, left, right in cut_spans(spells.start, spells.stop, grid[:-1]):
+            cell, time = cell_of(grid, right), (right - left) * spells.weight[spell]
+            exposure += [np.bincount(cell, time * own[spell], len(grid)) for own in shares]
+        found.append((grid, _best_smoothing(events, exposure)))
+    grid = np.unique(np.concatenate([own for own, _ in found]))
+    hazard = np.array([values[cell_of(own, grid)] for own, values in found])
+    edges, period = np.linspace(0, horizon, N_CELLS + 1), records.period or 0.0
+    if period:
+        edges = np.unique(np.ceil(edges / period - 1e-6) + 0.0) * period
+    return Baseline(grid, hazard, edges, period)
+
+
+def _best_smoothing(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Row 0 of both holds the totals of all subjects, and each other row those of a bag."""
+
+    def smoothed(row: int, bandwidth: float | None) -> np.ndarray:
+        if bandwidth is None:
+            return np.full(events.shape[1], events[row].sum() / exposure[row].sum())
+        own = slice(row, row + 1)
+        return smoothed_baseline(events[own], exposure[own], smoothing_kernel(bandwidth))
+
+    def held_out_likelihood(bandwidth: float | None) -> float:
+        bags = 1 + np.flatnonzero(events[1:].any(axis=1))
+        hazard = np.array([smoothed(bag, bandwidth) for bag in bags])
+        outside = events[0] - events[bags], exposure[0] - exposure[bags]
+        return round(float(np.sum(outside[0] * np.log(hazard / flat) - outside[1] * hazard)), 6)
+
+    flat = smoothed(0, None)
+    return smoothed(0, max(_BANDWIDTHS, key=held_out_likelihood))
+
+
+@njit(cache=True, nogil=True)
+def _incidence(
+    ratio: np.ndarray,
+    now: np.ndarray,
+    horizons: np.ndarray,
+    edges: np.ndarray,
+    grid: np.ndarray,
+    hazard: np.ndarray,
+    period: float,
+) -> np.ndarray:
+    """Exact, over stretches in which every hazard is constant. No stretch depends on a horizon."""
+    n_moments, n_causes, n_cells = ratio.shape
+    out = np.empty((n_moments, n_causes, len(horizons)))
+    rate, risk = np.empty(n_causes), np.empty(n_causes)
+    for q in range(n_moments):
+        at, free, g, k, h = 0.0, 1.0, 0, 0, 0
+        for c in range(n_causes):
+            risk[c] = 0.0
+        while h < len(horizons):
+            while g < len(grid) - 1 and grid[g] - now[q] <= at:
+                g += 1
+            while k < n_cells - 1 and edges[k + 1] <= at:
+                k += 1
+            end = edges[k + 1] if k < n_cells - 1 else np.inf
+            end = min(end, grid[g] - now[q]) if g < len(grid) - 1 else end
+            total = 1e-300
+            for c in range(n_causes):
+                rate[c] = ratio[q, c, k] * hazard[c, g]
+                total += rate[c]
+            # A share of total * period leaves in each whole period.
+            force = -np.log1p(-min(total * period, 1 - 1e-6)) / period if period else total
+            while h < len(horizons) and horizons[h] <= end:
+                left = -free * np.expm1(-force * (horizons[h] - at))
+                for c in range(n_causes):
+                    out[q, c, h] = (risk[c] + left * rate[c] / total) * (1 - 1e-13)  # sum <= 1
+                h += 1
+            left = -free * np.expm1(-force * (end - at))
+            for c in range(n_causes):
+                risk[c] += left * rate[c] / total
+            at, free = end, free - left
+    return out

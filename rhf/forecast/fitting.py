@@ -1,0 +1,117 @@
+"""Fit a forecaster: draw the moments, learn the inputs and the baseline, grow the forests."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rhf.data.columns import plain
+from rhf.data.records import Records
+from rhf.errors import DataError, worded
+from rhf.forecast import sharpening
+from rhf.forecast.baseline import learn_baseline
+from rhf.forecast.core import Core
+from rhf.forecast.growing import Outcomes, combine, families_of, grow_bag
+from rhf.forecast.inputs import Past, learn_inputs
+from rhf.forecast.landmarks import Moments, Spells, draw_moments, spells_of
+from rhf.forest._runtime import run_all
+from rhf.forest.binning import MISSING, Binner
+from rhf.forest.model import Training
+from rhf.forest.tuned.bags import N_BAGS, balanced_bags
+
+_STILL_FOLLOWED = 10  # subjects; beyond them, follow-up is too thin to learn from
+_SHOWN_LANDMARKS = 21
+
+
+class Plan(NamedTuple):
+    horizon: float
+    landmarks: np.ndarray | None
+    history: bool
+    n_trees: int
+    seed: int
+
+
+def fit_core(
+    plan: Plan, training: Training, binner: Binner, bins: np.ndarray, threads: int, label: str | None
+) -> tuple[Core, dict[str, Any]]:
+    """The core, and the facts to keep with it."""
+    records, rng = training.records, np.random.default_rng([plan.seed, 0])
+    spells = spells_of(records, training.weight)
+    moments = draw_moments(records, spells, plan.horizon, plan.landmarks, rng)
+    in_bag = _bags(training, moments, rng)
+    # One BLAS thread each keeps to n_jobs, and keeps the result independent of it.
+    with threadpool_limits(1, "blas"):
+        inputs = learn_inputs(binner, bins, records, moments, plan.horizon, plan.history, rng)
+        record = records.latest(moments.subject, moments.now)
+        states = inputs.at(Past.of(bins, records, record, moments.now), threads)
+        baseline = learn_baseline(records, training.weight, spells, in_bag, plan.horizon)
+        families, inside = families_of(inputs, states), in_bag[:, moments.subject]
+        n_trees = max(1, round(plan.n_trees / (N_BAGS * len(families))))
+        cell = baseline.cell(moments.now, moments.stop).astype(np.uint16)
+        spell = np.cumsum((np.diff(moments.subject, prepend=-1) != 0) | (np.diff(moments.stop, prepend=0) != 0))
+        core = Core(inputs, baseline, [], np.empty(0), in_bag, float(moments.now.min()))
+        corrections, ratios, history = [], [], []
+        for c in range(len(records.causes)):
+            exposure = baseline.exposure(c, moments.now, moments.stop)
+            outcomes = Outcomes.of(exposure, moments.cause == c + 1, cell, moments.weight, spell)
+
+            def grow(b: int, c: int = c, outcomes: Outcomes = outcomes) -> Any:
+                rng = np.random.default_rng([plan.seed, 1, c, b])
+                categorical = inputs.binner.categorical
+                return grow_bag(states, categorical, families, outcomes, inside[b], n_trees, rng)
+
+            forest, share = combine(run_all(grow, range(N_BAGS), threads, label), families, outcomes, inside)
+            alone = replace(core, forests=[forest], corrections=sharpening.NONE[None])
+            ratio, when = alone.ratios(states, moments.now, threads, inside)[:, 0], core.when(moments.now)
+            corrections.append(sharpening.learn(ratio, when, outcomes))
+            ratios.append(sharpening.sharpened(ratio, when, corrections[-1]))
+            history.append(float(share @ [family.history for family in families]))
+            core.forests.append(forest)
+    core = replace(core, corrections=np.array(corrections))
+    return core, {
+        "oob_risk": core.loss(np.stack(ratios, axis=1), moments),
+        "causes": [plain(cause) for cause in records.causes],
+        "history_share": history,
+        "lapses": [j for j, column in enumerate(bins) if _lapses(column, records)],
+        **_reach(plan, training, spells, moments),
+    }
+
+
+def _bags(training: Training, moments: Moments, rng: np.random.Generator) -> np.ndarray:
+    """Bags x subjects. Each leaves out a third of the clusters, and of those with each cause."""
+    records = training.records
+    unit = np.arange(records.n_subjects) if training.groups is None else training.groups
+    have = [np.unique(unit[moments.subject[moments.cause == c + 1]]) for c in range(len(records.causes))]
+    rarest = np.zeros(unit.max() + 1, dtype=int)
+    for c in np.argsort([-len(own) for own in have], kind="stable"):
+        rarest[have[c]] = c + 1
+    in_bag = balanced_bags(rarest, np.bincount(unit, training.weight) > 0, rng)
+    for cause, own in zip(records.causes, have, strict=True):
+        if not in_bag[:, own].any(axis=1).all():
+            raise DataError(
+                f"Only {len(own)} {'subject' if training.groups is None else 'cluster'}(s) have "
+                f"the event {plain(cause)!r} within the horizon of a landmark, which is too few "
+                f"to learn its risk. Check {worded('causes and landmarks', '--cause and --landmarks')}, or "
+                "merge that event with another."
+            )
+    return in_bag[:, unit] & (training.weight > 0)
+
+
+def _reach(plan: Plan, training: Training, spells: Spells, moments: Moments) -> dict[str, Any]:
+    """The landmarks, and the time up to which enough subjects were followed."""
+    records = training.records
+    exits = np.sort(records.stop[records.offsets[1:] - 1][training.weight > 0])
+    end = float(exits[-1 - min(_STILL_FOLLOWED - 1, len(exits) // 10)])
+    if plan.landmarks is None:
+        landmarks = np.linspace(spells.start.min(), max(end, spells.start.min()), _SHOWN_LANDMARKS)
+    else:
+        landmarks = moments.now
+    return {"landmarks": np.unique(landmarks).tolist(), "followed_to": end}
+
+
+def _lapses(column: np.ndarray, records: Records) -> bool:
+    """Whether a value is more often followed by a blank than by itself."""
+    known = (column[:-1] != MISSING) & (records.subject[1:] == records.subject[:-1])
+    blank, repeated = column[1:] == MISSING, column[1:] == column[:-1]
+    return np.count_nonzero(known & blank) > np.count_nonzero(known & repeated)
