@@ -34,11 +34,16 @@ def _pbcseq(transplant: int) -> pd.DataFrame:
     table = _survival("pbcseq").sort_values(["id", "day"])
     following = table.groupby("id")["day"].shift(-1)
     status = table["status"].map({0: 0, 1: transplant, 2: 1})
-    return table.groupby("id").ffill().drop(columns=["futime", "status", "day"]).assign(
-        id=table["id"],
-        start=table["day"] / 365.25,
-        stop=following.fillna(table["futime"]) / 365.25,
-        event=status.where(following.isna(), 0),
+    return (
+        table.groupby("id")
+        .ffill()
+        .drop(columns=["futime", "status", "day"])
+        .assign(
+            id=table["id"],
+            start=table["day"] / 365.25,
+            stop=following.fillna(table["futime"]) / 365.25,
+            event=status.where(following.isna(), 0),
+        )
     )
 
 

@@ -71,7 +71,9 @@ MECHANISMS = {
     ),
     # No design choice of the forest was made on this one.
     "visits_when_ill": Mechanism(
-        lambda m, age, treated, t: [0.04 * np.exp(m * (1.1 - 0.5 * treated) + 0.3 * age + 0.08 * t)],
+        lambda m, age, treated, t: [
+            0.04 * np.exp(m * (1.1 - 0.5 * treated) + 0.3 * age + 0.08 * t)
+        ],
         reversion=0.3,
         volatility=0.8,
         noise=0.6,
@@ -84,10 +86,16 @@ def simulate(mechanism: Mechanism, n: int, seed: int) -> tuple[pd.DataFrame, pd.
     """``X`` and ``y``. Of the covariates, marker, age and treated matter; the rest are noise."""
     rng = np.random.default_rng(seed)
     age, treated = rng.normal(size=n), rng.integers(2, size=n)
-    state, end, cause = mechanism.begin((n,), rng), np.minimum(rng.uniform(3, 16, n), YEARS), np.zeros(n, int)
+    state, end, cause = (
+        mechanism.begin((n,), rng),
+        np.minimum(rng.uniform(3, 16, n), YEARS),
+        np.zeros(n, int),
+    )
     visits = []
     for k in range(_STEPS):
-        seen = np.flatnonzero((rng.random(n) < mechanism.visit_chance(state[0], k)) & (end > k * STEP))
+        seen = np.flatnonzero(
+            (rng.random(n) < mechanism.visit_chance(state[0], k)) & (end > k * STEP)
+        )
         marker = rng.normal(state[0, seen], mechanism.noise)
         visits.append(pd.DataFrame({"id": seen, "start": round(k * STEP, 9), "marker": marker}))
         for code, hazard in enumerate(mechanism.hazards(state[0], age, treated, k * STEP), 1):
@@ -131,7 +139,9 @@ def true_forecast(mechanism: Mechanism, X: pd.DataFrame, y: pd.DataFrame) -> pd.
         weight /= weight.sum(axis=1, keepdims=True)
         for i in np.flatnonzero(seen[:, 0] & bool(mechanism.volatility)):
             # Without volatility, copies of a particle would never part again.
-            drawn = np.searchsorted(np.cumsum(weight[i]), (np.arange(_PARTICLES) + 0.5) / _PARTICLES)
+            drawn = np.searchsorted(
+                np.cumsum(weight[i]), (np.arange(_PARTICLES) + 0.5) / _PARTICLES
+            )
             state[:, i], weight[i], log_weight[i] = state[:, i, drawn], 1 / _PARTICLES, 0.0
         if (now := round(k * STEP, 9)) in LANDMARKS:
             ids = np.flatnonzero(end > now)

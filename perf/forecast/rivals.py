@@ -29,7 +29,9 @@ class Stacked:
     horizon: float
 
     def __getitem__(self, rows: np.ndarray) -> "Stacked":
-        return Stacked(self.X.iloc[rows], self.id[rows], self.time[rows], self.cause[rows], self.horizon)
+        return Stacked(
+            self.X.iloc[rows], self.id[rows], self.time[rows], self.cause[rows], self.horizon
+        )
 
     def cells(self, cause: int) -> tuple[np.ndarray, np.ndarray]:
         """Events and exposure, rows x equal cells. Exposure is in cells."""
@@ -42,10 +44,16 @@ class Stacked:
 
 
 def stack(
-    X: pd.DataFrame, y: pd.DataFrame, step: "rhf.HistorySummaries", landmarks: np.ndarray, horizon: float
+    X: pd.DataFrame,
+    y: pd.DataFrame,
+    step: "rhf.HistorySummaries",
+    landmarks: np.ndarray,
+    horizon: float,
 ) -> Stacked:
     """Cut the records at the landmarks, and keep those that start at one."""
-    row, k = np.nonzero((y[["start"]].to_numpy() < landmarks) & (y[["stop"]].to_numpy() > landmarks))
+    row, k = np.nonzero(
+        (y[["start"]].to_numpy() < landmarks) & (y[["stop"]].to_numpy() > landmarks)
+    )
     cut = pd.concat([y, y.iloc[row].assign(start=landmarks[k])]).sort_values(["id", "start"])
     cut["stop"] = np.fmin(cut["stop"], cut.groupby("id")["start"].shift(-1).to_numpy())
     wanted = cut["start"].isin(landmarks).to_numpy()
@@ -83,7 +91,9 @@ def landmark_cox(train: Stacked, test: Stacked) -> np.ndarray:
     deviations, and a missing one is replaced by the mean and flagged.
     """
     a, b = (part.assign(landmark2=part["landmark"] ** 2) for part in _numbers(train, test))
-    for name in a.columns[(a.min() >= 0) & (a.nunique() > 10) & (stats.skew(a, nan_policy="omit") > 1)]:
+    for name in a.columns[
+        (a.min() >= 0) & (a.nunique() > 10) & (stats.skew(a, nan_policy="omit") > 1)
+    ]:
         shift = 0.0 if a[name].min() > 0 else a[name][a[name] > 0].quantile(0.1)
         a[name], b[name] = (np.log(p[name].clip(lower=a[name].min()) + shift) for p in (a, b))
     summary = a.columns.str.contains("_(?:mean|recent|deviation|trend|min|max|since|rate)$")
@@ -113,7 +123,9 @@ def landmark_cox(train: Stacked, test: Stacked) -> np.ndarray:
     return _incidence(hazards)
 
 
-def _partial(beta: np.ndarray, Z: np.ndarray, time: np.ndarray, event: np.ndarray) -> tuple[float, np.ndarray]:
+def _partial(
+    beta: np.ndarray, Z: np.ndarray, time: np.ndarray, event: np.ndarray
+) -> tuple[float, np.ndarray]:
     """Minus Breslow's partial log likelihood, and its gradient."""
     place = np.unique(time, return_inverse=True)[1]
     predictor = Z @ beta
@@ -123,7 +135,9 @@ def _partial(beta: np.ndarray, Z: np.ndarray, time: np.ndarray, event: np.ndarra
     return count @ np.log(at_risk) - predictor[event].sum(), (expected - event) @ Z
 
 
-def _cox(Z: np.ndarray, time: np.ndarray, event: np.ndarray, ridge: float, beta: np.ndarray) -> np.ndarray:
+def _cox(
+    Z: np.ndarray, time: np.ndarray, event: np.ndarray, ridge: float, beta: np.ndarray
+) -> np.ndarray:
     def objective(beta: np.ndarray) -> tuple[float, np.ndarray]:
         loss, gradient = _partial(beta, Z, time, event)
         return loss + ridge * beta @ beta / 2, gradient + ridge * beta
@@ -182,10 +196,14 @@ def rftvc_forest(train: Stacked, test: Stacked) -> np.ndarray:
     A, B = (part.fillna(a.median()).fillna(0).to_numpy() for part in (a, b))
     if len(_causes(train)) == 1:
         forest = rftvc.SurvivalForestTV(n_jobs=1, random_state=0)
-        forest.fit(A, rftvc.make_survival_y(train.time, train.cause > 0), ids=train.id, layout="stacked")
+        forest.fit(
+            A, rftvc.make_survival_y(train.time, train.cause > 0), ids=train.id, layout="stacked"
+        )
         return 1 - forest.predict_survival_function(B, [train.horizon])[:, 0]
     forest = rftvc.CompetingRisksForestTV(n_jobs=1, random_state=0)
-    forest.fit(A, rftvc.make_competing_risks_y(train.time, train.cause), ids=train.id, layout="stacked")
+    forest.fit(
+        A, rftvc.make_competing_risks_y(train.time, train.cause), ids=train.id, layout="stacked"
+    )
     return forest.predict_cumulative_incidence(B, [train.horizon], cause=1)[:, 0]
 
 

@@ -74,7 +74,10 @@ class HistorySummaries(BaseEstimator):
         for j, name in enumerate(table.names or []):
             column = table.get(j)
             own = TIMING if is_categorical(column, name) else SUMMARIES
-            if self.columns is not None or changes(_values(column, name, own, records), records).any():
+            if (
+                self.columns is not None
+                or changes(_values(column, name, own, records), records).any()
+            ):
                 summaries[name] = own
         self.summaries_, self._pace = summaries, pace_of(records)
         return self
@@ -140,7 +143,7 @@ def _covariates(X: Any, y: Any) -> tuple[Columns, Records]:
             "The past cannot be summarised without id, start and stop. Pass y, or in a Pipeline "
             "leave those columns in X."
         )
-    records = as_records(y, need_event=False)
+    records = as_records(y, need_event=False, keep_closing=True)
     check_same_rows(table.n_rows, records)
     return table, records
 

@@ -52,7 +52,9 @@ class ForestForecasts(ForecastPaths):
             inputs.kind == TIMING,
             inputs.kind == STATE,
             threads,
-            lambda subject, now: self._states(records.latest(subject, records.snap(now)), records.snap(now)),
+            lambda subject, now: self._states(
+                records.latest(subject, records.snap(now)), records.snap(now)
+            ),
             core.risk,
         )
 
@@ -79,8 +81,8 @@ class ForestForecasts(ForecastPaths):
         subject = pd.Index(records.ids).get_indexer(now.index)
         if subject.min() < 0:
             raise DataError(
-                f"A Series for now must be indexed by id, but no subject has the id "
-                f"{listed(now.index[subject < 0][:1])}. Use set_index('id'), or give a list of times."
+                "A Series for now must be indexed by id, but no subject has the id "
+                f"{listed(now.index[subject < 0][:1])}. Use set_index('id'), or give a list."
             )
         return subject, times
 
@@ -105,7 +107,9 @@ class ForestForecasts(ForecastPaths):
             if self.oob:
                 found = self._found[self.records.subject[record[part]]]
                 seen = core.in_bag[:, found] & (found >= 0)
-            ratios = core.ratios(self._states(record[part], now[part]), now[part], self._threads, seen)
+            ratios = core.ratios(
+                self._states(record[part], now[part]), now[part], self._threads, seen
+            )
             risk[part] = core.baseline.incidence(ratios, now[part], horizons)
         return risk
 
@@ -120,5 +124,7 @@ class ForestForecasts(ForecastPaths):
             by_bag = self._core.risk_by_bag(self._core.inputs.at(past), now[part], horizons)
             limits[:, part] = intervals.limits(risk[part], by_bag)
 
-        run_all(some, slices(len(record), max(1, min(2048, 100_000 // len(horizons)))), self._threads)
+        run_all(
+            some, slices(len(record), max(1, min(2048, 100_000 // len(horizons)))), self._threads
+        )
         return limits

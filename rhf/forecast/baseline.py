@@ -16,6 +16,7 @@ from rhf.data.records import Records
 from rhf.forecast.landmarks import Spells
 from rhf.forest import inputs
 from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
+from rhf.forest.survival import tie_steps
 from rhf.paths import cut_spans
 from rhf.storage.archive import Part, require
 
@@ -27,13 +28,14 @@ _BANDWIDTHS = (None, 5.0, 1.5, 0.0)  # in grid cells; None is a constant hazard
 class Baseline:
     """``hazard`` is causes x the cells of ``grid``. ``edges`` cuts the time ahead into cells.
 
-    ``period`` is the step of whole-period times, or 0. Hazards are then events per whole period.
+    ``steps`` is the time between the moments at which an event can be recorded in each cell of
+    the grid, or 0 if at any. A hazard times its step is a probability.
     """
 
     grid: np.ndarray
     hazard: np.ndarray
     edges: np.ndarray
-    period: float
+    steps: np.ndarray
 
     @cached_property
     def _totals(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,29 +59,34 @@ class Baseline:
         """Moments x causes x horizons, from the forests' ratios, moments x causes x cells."""
         order = np.argsort(horizons)
         ahead = np.ascontiguousarray(ratio), np.array(now), horizons[order], self.edges
-        return _incidence(*ahead, self.grid, self.hazard, self.period)[..., np.argsort(order)]
+        return _incidence(*ahead, self.grid, self.hazard, self.steps)[..., np.argsort(order)]
 
     def stored(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("grid", "hazard", "edges", "period")}
+        return {name: getattr(self, name) for name in ("grid", "hazard", "edges", "steps")}
 
     @classmethod
     def restored(cls, part: Part) -> Self:
         grid, edges = (part.array(name, np.float64, None) for name in ("grid", "edges"))
         hazard = part.array("hazard", np.float64, None, len(grid))
         require(len(edges) > 1 and edges[0] == 0 and np.all(np.diff(edges) > 0), "cells")
-        require(np.all(np.diff(grid) > 0) and hazard.min() > 0 and part["period"] >= 0, "baseline")
-        return cls(grid, hazard, edges, float(part["period"]))
+        steps = part.array("steps", np.float64, len(grid))
+        require(np.all(np.diff(grid) > 0) and min(hazard.min(), steps.min()) >= 0, "baseline")
+        return cls(grid, hazard, edges, steps)
 
 
 def learn_baseline(
     records: Records, weight: np.ndarray, spells: Spells, in_bag: np.ndarray, horizon: float
 ) -> Baseline:
     """Events over exposure, as smooth over time as suits the subjects outside each bag best."""
-    found = []
+    of_any, found = inputs.time_grid(None, records, weight), []
+    shares = np.vstack([np.ones(len(weight), dtype=bool), in_bag])[:, spells.subject]
     for code in range(1, len(records.causes) + 1):
-        grid = inputs.time_grid(None, replace(records, event=records.cause == code), weight)
-        shares = np.vstack([np.ones(len(weight), dtype=bool), in_bag])[:, spells.subject]
-        ended = np.flatnonzero(spells.cause == code)
+        ended, grid = np.flatnonzero(spells.cause == code), of_any
+        if not len(ended):
+            found.append((grid, 0 * grid))
+            continue
+        if len(records.causes) > 1:
+            grid = inputs.time_grid(None, replace(records, event=records.cause == code), weight)
         cell, counted = cell_of(grid, spells.stop[ended]), spells.weight[ended]
         events = np.array([np.bincount(cell, counted * own[ended], len(grid)) for own in shares])
         exposure = np.zeros(events.shape)
@@ -87,12 +94,12 @@ def learn_baseline(
             cell, time = cell_of(grid, right), (right - left) * spells.weight[spell]
             exposure += [np.bincount(cell, time * own[spell], len(grid)) for own in shares]
         found.append((grid, _best_smoothing(events, exposure)))
-    grid = np.unique(np.concatenate([own for own, _ in found]))
+    grid = np.unique(np.concatenate([of_any, *(own for own, _ in found)]))
     hazard = np.array([values[cell_of(own, grid)] for own, values in found])
     edges, period = np.linspace(0, horizon, N_CELLS + 1), records.period or 0.0
     if period:
         edges = np.unique(np.ceil(edges / period - 1e-6) + 0.0) * period
-    return Baseline(grid, hazard, edges, period)
+    return Baseline(grid, hazard, edges, tie_steps(records, of_any)[cell_of(of_any, grid)])
 
 
 def _best_smoothing(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -122,7 +129,7 @@ def _incidence(
     edges: np.ndarray,
     grid: np.ndarray,
     hazard: np.ndarray,
-    period: float,
+    steps: np.ndarray,
 ) -> np.ndarray:
     """Exact, over stretches in which every hazard is constant. No stretch depends on a horizon."""
     n_moments, n_causes, n_cells = ratio.shape
@@ -143,8 +150,8 @@ def _incidence(
             for c in range(n_causes):
                 rate[c] = ratio[q, c, k] * hazard[c, g]
                 total += rate[c]
-            # A share of total * period leaves in each whole period.
-            force = -np.log1p(-min(total * period, 1 - 1e-6)) / period if period else total
+            step = steps[g]  # in each, a share of total * step leaves
+            force = -np.log1p(-min(total * step, 1 - 1e-6)) / step if step else total
             while h < len(horizons) and horizons[h] <= end:
                 left = -free * np.expm1(-force * (horizons[h] - at))
                 for c in range(n_causes):

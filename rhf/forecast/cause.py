@@ -49,6 +49,13 @@ class CauseForest:
     starts: Starts
     bag: np.ndarray
 
+    @classmethod
+    def flat(cls, n_cells: int) -> Self:
+        """The pooled hazard for everyone."""
+        none = np.zeros(0, dtype=np.int64)
+        starts = Starts(np.zeros((0, N_BINS), np.float32), none, none, np.zeros(N_BAGS))
+        return cls(Trees.empty(N_BAGS, 0), np.ones((N_BAGS, 1, n_cells)), starts, np.arange(N_BAGS))
+
     def by_bag(self, bins: np.ndarray) -> np.ndarray:
         """Bags x the columns of ``bins`` x cells. Pass a few thousand columns."""
         leaves = self.trees.leaves(bins, np.arange(bins.shape[1]))

@@ -19,7 +19,7 @@ _BLOCK = 1024
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """``in_bag`` is bags x training subjects. ``origin`` is the first time that was learned from."""
+    """``in_bag`` is bags x training subjects. ``origin`` is the first moment learned from."""
 
     inputs: Inputs
     baseline: Baseline
@@ -54,7 +54,9 @@ class Core:
         """Bags x moments x causes x horizons. Pass a few thousand moments."""
         block, when = np.ascontiguousarray(bins), self.when(now)
         pairs = zip(self.forests, self.corrections, strict=True)
-        ratios = np.stack([sharpening.sharpened(f.by_bag(block), when, c) for f, c in pairs], axis=2)
+        ratios = np.stack(
+            [sharpening.sharpened(f.by_bag(block), when, c) for f, c in pairs], axis=2
+        )
         return np.array([self.baseline.incidence(ratio, now, horizons) for ratio in ratios])
 
     def loss(self, ratios: np.ndarray, moments: Moments) -> float:
@@ -65,7 +67,7 @@ class Core:
             loss += np.sum(self.baseline.exposure(c, now, stop) * ratios[:, c], axis=1)
             own = np.flatnonzero(moments.cause == c + 1)
             pooled = hazard[np.searchsorted(self.baseline.grid[:-1], stop[own])]
-            loss[own] -= np.log(pooled * ratios[own, c, cell[own]])
+            loss[own] -= np.log(np.maximum(pooled * ratios[own, c, cell[own]], 1e-300))
         return float(np.average(loss, weights=moments.weight))
 
     def stored(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rhf.data.grid import checked_times
-from rhf.data.subjects import subject_weights
+from rhf.data.subjects import subject_moments, subject_weights
 from rhf.forecast.attached import ForestForecasts
 from rhf.forecast.core import Core
 from rhf.forecast.fitting import Plan, fit_core
@@ -203,11 +203,13 @@ class ForecastForest(Model):
         """
         paths = self.attach(X, y)
         records, wanted = paths.records, self._scope.places(cause)
-        moment = inputs.moment_by_subject(now, records)
+        moment = subject_moments(now, records)
         ahead = self._scope.horizons(horizon, single=True)
         record = paths.in_force(np.arange(records.n_subjects), moment, carry_forward)
         risk, known = np.full(records.n_subjects, np.nan), record >= 0
-        risk[known] = paths.from_records(record[known], moment[known], ahead)[:, wanted, 0].sum(axis=1)
+        risk[known] = paths.from_records(record[known], moment[known], ahead)[:, wanted, 0].sum(
+            axis=1
+        )
         return pd.Series(risk, index=pd.Index(records.ids, name="id"), name="risk")
 
     def forecast(

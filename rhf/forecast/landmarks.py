@@ -44,6 +44,7 @@ def spells_of(records: Records, weight: np.ndarray) -> Spells:
 class Moments:
     """In order of subject and time. ``cause`` is that of an event within the horizon, or 0."""
 
+    spell: np.ndarray
     subject: np.ndarray
     now: np.ndarray
     stop: np.ndarray  # of the spell
@@ -92,7 +93,9 @@ def draw_moments(
     order = np.lexsort((now, spell))
     spell = spell[order]
     weight = weight[order] * spells.weight[spell]
-    return Moments(spells.subject[spell], now[order], spells.stop[spell], cause[order], weight)
+    return Moments(
+        spell, spells.subject[spell], now[order], spells.stop[spell], cause[order], weight
+    )
 
 
 def _spread(
@@ -115,5 +118,5 @@ def thinned(rows: np.ndarray, most: float, rng: np.random.Generator) -> tuple[np
     """At most about ``most`` of ``rows``, evenly spread, and how many each stands for."""
     if len(rows) <= most:
         return rows, 1.0
-    kept, _, spacing = _spread(np.ones(len(rows)), 1.0, int(np.ceil(most)), rng)
+    kept, _, _ = _spread(np.ones(len(rows)), 1.0, int(np.ceil(most)), rng)
     return rows[np.unique(kept)], len(rows) / len(np.unique(kept))

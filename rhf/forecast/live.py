@@ -46,7 +46,7 @@ class LiveSubject:
         moment, given = self._moment(time, "time"), dict(values)
         if unknown := [name for name in given if str(name) not in self._features]:
             raise DataError(
-                f"The model has no covariate {listed(unknown)}. It has {listed(list(self._features))}."
+                f"The model has no covariate {listed(unknown)}, only {listed([*self._features])}."
             )
         if not len(self._times) and len(given) < len(self._features):
             absent = [name for name in self._features if name not in map(str, given)]
@@ -64,7 +64,9 @@ class LiveSubject:
         self._times = np.append(self._times[:kept], moment)
         return self
 
-    def risk(self, horizon: float | None = None, cause: Any = None, now: float | None = None) -> float:
+    def risk(
+        self, horizon: float | None = None, cause: Any = None, now: float | None = None
+    ) -> float:
         """The risk of an event in ``(now, now + horizon]``, as ``predict_risk`` gives it.
 
         Parameters
@@ -86,7 +88,9 @@ class LiveSubject:
         moment = self._moment(self._times[-1] if now is None else now, "now")
         ahead, wanted = self._scope.horizons(horizon, single=True), self._scope.places(cause)
         self._scope.warn_if_beyond(moment, ahead)
-        past = Past(self._bins, self._times, np.array([0]), np.array([len(self._times) - 1]), moment)
+        past = Past(
+            self._bins, self._times, np.array([0]), np.array([len(self._times) - 1]), moment
+        )
         return float(self._core.risk(self._core.inputs.at(past), moment, ahead)[0, wanted].sum())
 
     def _moment(self, time: float, name: str) -> np.ndarray:
@@ -94,5 +98,7 @@ class LiveSubject:
         if len(self._times):
             moment = rounding.snap(moment, self._times[-1:])
             if moment[0] < self._times[-1]:
-                raise DataError(f"{name} is {time:g}, before the last update at {self._times[-1]:g}.")
+                raise DataError(
+                    f"{name} is {time:g}, before the last update at {self._times[-1]:g}."
+                )
         return moment

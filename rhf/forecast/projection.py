@@ -28,7 +28,9 @@ def project(
     total = np.zeros(summaries[:, 0].shape)
     for f, fade in enumerate(_fades(elapsed, summaries[:, _SINCE] + _AHEAD * horizon, horizon)):
         own = coefficients[:, f, :, None]
-        total += fade * sum((own[:, 1 + k] * summaries[:, s] for k, s in enumerate(_LEVELS)), own[:, 0])
+        total += fade * sum(
+            (own[:, 1 + k] * summaries[:, s] for k, s in enumerate(_LEVELS)), own[:, 0]
+        )
     return total
 
 

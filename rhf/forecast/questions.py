@@ -22,10 +22,14 @@ class Scope(NamedTuple):
     def places(self, cause: Any) -> list[int]:
         """The position of a cause; for None, those of all."""
         found = [
-            k for k, own in enumerate(self.causes) if cause is None or cause_key(own) == cause_key(cause)
+            k
+            for k, own in enumerate(self.causes)
+            if cause is None or cause_key(own) == cause_key(cause)
         ]
         if not found:
-            raise DataError(f"The model has no cause {listed([cause])}. It has {listed(self.causes)}.")
+            raise DataError(
+                f"The model has no cause {listed([cause])}. It has {listed(self.causes)}."
+            )
         return found
 
     def horizons(self, horizons: ArrayLike | None, single: bool = False) -> np.ndarray:

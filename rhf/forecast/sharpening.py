@@ -6,10 +6,11 @@ tells more of the near future than of the far. Five coefficients mend that.
 
 import numpy as np
 
-from rhf.forecast.growing import Outcomes, P
+from rhf.forecast.growing import Outcomes
 
 N_TERMS = 5
 NONE = np.array([0.0] * N_TERMS + [0, 1, 0, 1])
+_RIDGE = np.array([1e-4, 40, 200, 200, 200])  # in events
 _STEPS = 8
 
 
@@ -18,7 +19,13 @@ def _terms(ratio: np.ndarray, when: np.ndarray, frame: np.ndarray) -> list[np.nd
     excess, cells = np.log(ratio) - centre, ratio.shape[-1]
     ahead = np.log((np.arange(cells) + 1.0) / cells)
     height, late = np.clip(excess / spread, -2, 2), np.clip((when[:, None] - usual) / width, -2, 2)
-    return [np.ones(1), excess, excess * height, excess * late, excess * (ahead - ahead.mean()) * P.get("ua", 1.5)]
+    return [
+        np.ones(1),
+        excess,
+        excess * height,
+        excess * late,
+        excess * (ahead - ahead.mean()) * 1.5,
+    ]
 
 
 def sharpened(ratio: np.ndarray, when: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -38,9 +45,10 @@ def learn(ratio: np.ndarray, when: np.ndarray, outcomes: Outcomes) -> np.ndarray
     event = outcomes.event
     observed = outcomes.weight[event] @ design[event, outcomes.cell[event]]
     design, beta = design.reshape(-1, N_TERMS), np.zeros(N_TERMS)
-    ridge = np.array([1e-6, 1, 5, 5, 5]) * P["cp"]
-    for _ in range(_STEPS * P["cal"]):
+    for _ in range(_STEPS):
         fitted = expected.ravel() * np.exp(design @ beta)
-        curvature = design.T @ (design * fitted[:, None]) + np.diag(ridge)
-        beta += np.clip(np.linalg.solve(curvature, observed - fitted @ design - ridge * beta), -0.3, 0.3)
+        curvature = design.T @ (design * fitted[:, None]) + np.diag(_RIDGE)
+        beta += np.clip(
+            np.linalg.solve(curvature, observed - fitted @ design - _RIDGE * beta), -0.3, 0.3
+        )
     return np.append(beta, frame)
