@@ -90,7 +90,7 @@ def _to_digits(values: np.ndarray, digits: int) -> np.ndarray:
         )
 
 
-def _is_single(times: np.ndarray) -> np.ndarray:
+def is_single(times: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         return times.astype(np.float32) == times
 
@@ -114,8 +114,8 @@ def snap(times: np.ndarray, known: np.ndarray) -> np.ndarray:
     if (~same & (distance <= SINGLE * nearest)).any():
         # One of the two must show that it was stored or printed in single precision. A round
         # time that is merely close to one of many unrounded ones shows nothing.
-        coarse = _is_single(nearest) | (_to_digits(nearest, 8) == nearest)
-        coarse |= _is_single(times) & (_to_digits(times, 6) != times)
+        coarse = is_single(nearest) | (_to_digits(nearest, 8) == nearest)
+        coarse |= is_single(times) & (_to_digits(times, 6) != times)
         same |= coarse & same_in_single(times, nearest)
     return np.where(same, nearest, times)
 
