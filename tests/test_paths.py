@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 import rhf
-from rhf import paths as module
 from rhf._files import atomic_path
+from rhf.attached import common
+from rhf.data import spans
 
 nan = np.nan
 X = pd.DataFrame({"level": [1.0, 10.0, 100.0, 2.0]})
@@ -25,7 +26,7 @@ class Doubling:
 
 @pytest.fixture(params=[1, 1000])
 def paths(request, monkeypatch):
-    monkeypatch.setattr(module, "_CHUNK", request.param)
+    monkeypatch.setattr(spans, "_CHUNK", request.param)
     return rhf.hazard_paths(Doubling(), X, Y)
 
 
@@ -51,7 +52,7 @@ def test_integrals_with_the_state_held_fixed_and_the_risk(paths):
 
 
 def test_an_output_beyond_the_limit_is_refused_at_once(paths, monkeypatch):
-    monkeypatch.setattr(module, "MAX_OUTPUT_VALUES", 5)
+    monkeypatch.setattr(common, "MAX_OUTPUT_VALUES", 5)
     with pytest.raises(rhf.DataError, match="limit"):
         paths.at([1, 2, 3])
 

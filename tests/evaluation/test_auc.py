@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import rhf.paths
 from rhf.errors import DataError
 from rhf.evaluation import censoring_survival, cumulative_auc, grid_incident_auc, incident_auc
 from rhf.evaluation._sample import Sample
@@ -61,7 +60,7 @@ def slow_paper(paths, ends, cumulative):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("chunk", [7, 1 << 19])
 def test_incident_auc_equals_pair_counting(seed, chunk, monkeypatch):
-    monkeypatch.setattr(rhf.paths, "_CHUNK", chunk)
+    monkeypatch.setattr("rhf.data.spans._CHUNK", chunk)
     paths = awkward(seed)
     ends = TIMES if seed % 2 else TIMES[:-2]
     curve, integrated = slow_incident(paths, ends)
@@ -73,7 +72,7 @@ def test_incident_auc_equals_pair_counting(seed, chunk, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("score", [cumulative_auc, grid_incident_auc])
 def test_the_papers_aucs_equal_their_formulas(seed, score, monkeypatch):
-    monkeypatch.setattr(rhf.paths, "_CHUNK", 11)
+    monkeypatch.setattr("rhf.data.spans._CHUNK", 11)
     paths = awkward(seed, unbroken=True)
     curve, integrated = slow_paper(paths, TIMES, score is cumulative_auc)
     result = score(paths, TIMES, n_bootstrap=0)
