@@ -1,14 +1,16 @@
-"""Runs the Python blocks of a docs page. As a command, refreshes the tutorial's output."""
+"""Runs the examples of a docs page. As a command, refreshes the output that pages show."""
 
 import contextlib
 import io
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"```python\n(?P<code>.*?)```(?:\n\n```text\n(?P<shown>.*?)```)?", re.DOTALL)
+WITH_OUTPUT = ["../README.md", "tutorial.md", "explanations.md"]
 
 
 def run(code, names):
@@ -18,8 +20,8 @@ def run(code, names):
     return re.sub(r" +\n", "\n", printed.getvalue())
 
 
-def refresh_tutorial():
-    page, names = DOCS / "tutorial.md", {}
+def refresh(page):
+    names = {}
 
     def refreshed(block):
         printed = run(block["code"], names)
@@ -32,4 +34,5 @@ def refresh_tutorial():
 
 
 if __name__ == "__main__":
-    refresh_tutorial()
+    for name in sys.argv[1:] or WITH_OUTPUT:
+        refresh(DOCS / name)
