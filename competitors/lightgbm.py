@@ -1,12 +1,13 @@
 """A LightGBM Poisson booster with time as a feature, tuned by cross-validation in training."""
 
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import lightgbm
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
-from sklearn.model_selection import ParameterSampler, StratifiedGroupKFold
+from sklearn.model_selection import ParameterSampler
 
 from competitors._engines.cells import cell_of
 from competitors._settings import require
@@ -17,7 +18,7 @@ SPACE = {
     "num_leaves": [2, 4, 8, 16, 32],
     "min_sum_hessian_in_leaf": [1, 3, 10, 30],  # in expected events
     "lambda_l2": [0, 10, 50, 200],
-    "feature_fraction": [0.15, 0.3, 0.6],
+    "feature_fraction": [0.15, 0.3, 0.6, 1.0],
     "extra_trees": [False, True],
 }
 _FIXED = {
@@ -31,18 +32,26 @@ _FIXED = {
     "force_row_wise": True,
     "verbose": -1,
 }
-_RATE, _FINAL_SLOWDOWN, _MAX_ROUNDS, _MOST_PERIODS = 0.1, 4, 3000, 100
+_RATE, _FINAL_SLOWDOWN, _MAX_ROUNDS, _PATIENCE = 0.15, 3, 3000, 25
+_FINALISTS, _LEAST_SEARCHED, _MOST_PERIODS = 3, 3000, 100
 
 
 class LightGBM(Method):
     label = "LightGBM, tuned"
     optional = True
-    # The search keeps `search_share` of the pieces without an event, with their exposure scaled
-    # up to match. Events are what is scarce, so this loses little and is five times as fast.
-    defaults: ClassVar[dict[str, Any]] = {"candidates": 24, "folds": 5, "search_share": 0.2}
+    # The search keeps `search_share` of the pieces without an event, or `search_per_event` for
+    # each event if those are fewer, with their exposure scaled up to match. Events are what is
+    # scarce, so this loses little and is several times as fast.
+    defaults: ClassVar[dict[str, Any]] = {
+        "candidates": 24,
+        "folds": 5,
+        "search_share": 0.2,
+        "search_per_event": 40,
+    }
 
     def validate(self) -> None:
-        require(self.label, self.settings, candidates=1, folds=2, search_share=(1e-3, 1.0))
+        limits = {"search_share": (1e-3, 1.0), "search_per_event": 1}
+        require(self.label, self.settings, candidates=1, folds=2, **limits)
 
     def fit(self, train: Cohort, grid: np.ndarray) -> None:
         assert train.event is not None
@@ -70,26 +79,40 @@ class LightGBM(Method):
                 features[rows], 1 * event[rows], init_score=offset, params=fixed
             )
 
-        kept = event | (np.random.default_rng(self.seed).random(len(event)) < share)
-        search_set = dataset(kept, np.where(event, 1, 1 / share))
-        splitter = StratifiedGroupKFold(count, shuffle=True, random_state=self.seed)
-        folds = list(splitter.split(event[kept], event[kept], train.subject[record][kept]))
-        trials = []
-        for one in ParameterSampler(SPACE, self.settings["candidates"], random_state=self.seed):
+        # A piece's chance to enter the search goes with its length.
+        wanted = min(share * len(event), self.settings["search_per_event"] * event.sum())
+        wanted = max(wanted, _LEAST_SEARCHED)
+        chance = np.minimum((stop - start) * wanted / (stop - start).sum(), 1.0)
+        chance[event | (share == 1) | (len(event) <= wanted)] = 1.0
+        rng = np.random.default_rng(self.seed)
+        kept = rng.random(len(event)) < chance
+        search_set = dataset(kept, 1 / chance).construct()
+        # The subjects with an event are dealt into the folds, and then the others.
+        order = np.lexsort((rng.random(train.n_subjects), np.bincount(train.subject, train.event)))
+        fold = (np.argsort(order) % count)[train.subject[record][kept]]
+        folds = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(count)]
+
+        def trial(settings: dict[str, Any], n_folds: int) -> dict[str, Any]:
             loss: Any = lightgbm.cv(
-                fixed | one | {"learning_rate": _RATE},
+                fixed | settings | {"learning_rate": _RATE},
                 search_set,
                 _MAX_ROUNDS,
-                folds=folds,
-                callbacks=[lightgbm.early_stopping(40, verbose=False)],
+                folds=folds[:n_folds],
+                callbacks=[lightgbm.early_stopping(_PATIENCE, verbose=False)],
             )["valid poisson-mean"]
-            trials.append({"settings": one, "rounds": len(loss), "loss": float(loss[-1])})
-        trials.sort(key=lambda trial: trial["loss"])
-        self.chosen = {"search": trials}
+            found = {"folds": n_folds, "rounds": len(loss), "loss": float(loss[-1])}
+            return {"settings": settings} | found
+
+        # Every candidate runs on one fold, and the best few then on all.
+        drawn = ParameterSampler(SPACE, self.settings["candidates"], random_state=self.seed)
+        first = sorted((trial(one, 1) for one in drawn), key=itemgetter("loss"))
+        finalists = [trial(one["settings"], count) for one in first[:_FINALISTS]]
+        finalists.sort(key=itemgetter("loss"))
+        self.chosen = {"search": finalists + first[_FINALISTS:]}
         self.booster = lightgbm.train(
-            fixed | trials[0]["settings"] | {"learning_rate": _RATE / _FINAL_SLOWDOWN},
+            fixed | finalists[0]["settings"] | {"learning_rate": _RATE / _FINAL_SLOWDOWN},
             dataset(np.ones(len(event), bool), 1.0),
-            trials[0]["rounds"] * _FINAL_SLOWDOWN,
+            finalists[0]["rounds"] * _FINAL_SLOWDOWN,
         )
 
     def hazard(self, test: Cohort, subject: np.ndarray, time: np.ndarray) -> np.ndarray:
