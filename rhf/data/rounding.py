@@ -10,6 +10,7 @@ SINGLE = 2.0**-21
 _SUBTRACTED = 1e-11
 # Shares of the time axis that rounding may amount to, where the table shows that it does.
 _NOISE_LEVELS = 10.0 ** np.arange(-15, -3.9, 0.5)
+_APART = 30
 
 
 def distinct_times(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -22,8 +23,13 @@ def unify(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     times = distinct_times(start, stop)
     if len(times) < 2:
         return start, stop
-    gaps = np.diff(times)
-    noise = (gaps <= DOUBLE * times[1:]) | _systematic(times, gaps, start, stop)
+    noise = (np.diff(times) <= DOUBLE * times[1:]) | _systematic(times, start, stop)
+    # The times of a schedule may lie among many others, which hide their noise.
+    ordered = np.sort(stop)
+    shared = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    if 2 <= len(shared) < len(times) / 2:
+        between = np.r_[False, _systematic(shared, start, stop), False]
+        noise |= between[np.searchsorted(shared, times[:-1], side="right")]
     if not noise.any():
         return start, stop
     begins = np.append(True, ~noise)
@@ -39,37 +45,47 @@ def unify(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return moved(start), moved(stop)
 
 
-def _systematic(
-    times: np.ndarray, gaps: np.ndarray, start: np.ndarray, stop: np.ndarray
-) -> np.ndarray:
+def _systematic(times: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """The gaps between sorted times that are rounding noise, judged by the table as a whole.
 
     How much rounding a time has suffered depends on how it was computed, so no one tolerance
     will do. But times that truly differ have a thousand times as many gaps below some size as
     below a thousandth of it. Noise shows as a heap of tiny gaps with few just above them.
     """
-    axis = times[int(0.9 * len(times))] - times[0]
-    possible = gaps <= 0.01 * times[1:]
+    axis, gaps = times[int(0.9 * len(times))] - times[0], np.diff(times)
+    whole = times == np.round(times)
+    possible = (gaps <= 0.01 * times[1:]) & ~(whole[1:] & whole[:-1])
     possible[0] |= gaps[0] <= _SUBTRACTED * axis
     # A very short record was meant to be there, and is no sign of noise.
     length = stop - start
     short = (length > 10 * DOUBLE * axis) & (length <= _NOISE_LEVELS[-1] * axis)
-    ends = [
-        np.bincount(np.searchsorted(times, t[short]), minlength=len(times)) for t in (start, stop)
-    ]
-    evidence = np.sort(gaps[possible & (np.cumsum(ends[0] - ends[1])[:-1] == 0)])
+    begun, ended = (np.searchsorted(np.sort(t[short]), times[:-1], "right") for t in (start, stop))
+    evidence = np.sort(gaps[possible & (begun == ended)])
     every, level = np.sort(gaps), 0.0
-    sizes, factor = axis * _NOISE_LEVELS[:, None], np.array([30, 1e3, 1e7])
+    sizes, factor = axis * _NOISE_LEVELS[:, None], np.array([_APART, 1e3, 1e7])
     while len(evidence := evidence[evidence > level]):
         below = np.searchsorted(evidence, sizes, side="right")
         above = np.searchsorted(every, sizes * factor) - np.searchsorted(every, sizes, side="right")
         above = np.maximum(above, 0)
         usable = (2 * below > above) & (np.cumsum(evidence)[below - 1] < 0.05 * axis)
         chance = np.where(usable, bdtrc(below - 1, below + above, 1 / factor), 1).min(axis=1)
-        if chance.min() > 1e-6:
+        likeliest = np.argsort(chance, kind="stable")[: np.sum(chance < 1e-6)]
+        heaps = evidence[below[likeliest, 0] - 1]
+        if not (heap := next((size for size in heaps if _stands_apart(gaps, size)), 0.0)):
             break
-        level = evidence[below[chance.argmin(), 0] - 1]
+        level = heap
     return possible & (gaps <= level)
+
+
+def _stands_apart(gaps: np.ndarray, size: float) -> bool:
+    """Whether most gaps up to ``size`` lie in runs that are far from the times on both sides.
+
+    Many distinct times crowd together and have few long gaps too, but they are not so bunched.
+    """
+    wide = np.flatnonzero(gaps > size)
+    far = np.r_[True, gaps[wide] > _APART * size, True]
+    in_run = np.diff(wide, prepend=-1, append=len(gaps)) - 1
+    return bool(2 * in_run[far[:-1] & far[1:]].sum() > in_run.sum())
 
 
 def _roundest(low: np.ndarray, high: np.ndarray) -> np.ndarray:
