@@ -1,7 +1,6 @@
 """Sets up the Shapley game of each prediction: its players, and what it is compared with."""
 
 import zlib
-from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from rhf.explain._result import TIME, Explanation
 from rhf.explain._shapley import Guide, Players, Reference, Shares, typical_bins
 from rhf.explain._sources import column_names, players_of
 from rhf.forest._runtime import run_all
-from rhf.forest.binning import MISSING, N_BINS
+from rhf.forest.binning import N_BINS
 from rhf.forest.inputs import tree_seeds, whole_number
 
 _MOST_AT_RISK = 10_000
@@ -147,7 +146,7 @@ class Explainer:
     def _at_risk(self, now: float) -> Reference:
         states = self._states_at_risk(now)
         typical = typical_bins(states, self.own.features)
-        return Reference.of(states, partial(self.own.predict, now=now), typical)
+        return Reference.of(states, partial(self.own.predict, now=now), typical, lambda: self._guide)
 
     @cached_property
     def _guide(self) -> Guide:
@@ -159,8 +158,7 @@ class Explainer:
         self, state: np.ndarray, now: float, rng: np.random.Generator
     ) -> tuple[float, float, Shares]:
         predict = partial(self.own.predict, now=now)
-        reference = self._reference(now)
-        return self._split(predict, self.players, state, reference, lambda: self._guide, rng)
+        return self._split(predict, self.players, state, self._reference(now), rng)
 
     @cached_property
     def _typical(self) -> np.ndarray:
@@ -192,10 +190,11 @@ class Explainer:
             return values
 
         earlier = np.append(own.states(np.array([subject]), since), np.uint8(0))
-        reference = Reference.of(earlier[:, None], predict, np.append(self._typical, np.uint8(0)))
-        blind = Guide(np.zeros((len(earlier), N_BINS)), is_risk=False)
+        blind = partial(Guide, np.zeros((len(earlier), N_BINS)), is_risk=False)
+        typical = np.append(self._typical, np.uint8(0))
+        reference = Reference.of(earlier[:, None], predict, typical, blind)
         later = np.append(state, np.uint8(now > since))
-        return self._split(predict, players, later, reference, lambda: blind, rng)
+        return self._split(predict, players, later, reference, rng)
 
     def _split(
         self,
@@ -203,13 +202,11 @@ class Explainer:
         players: Players,
         state: np.ndarray,
         reference: Reference,
-        guide: Callable[[], Guide],
         rng: np.random.Generator,
     ) -> tuple[float, float, Shares]:
         """The baseline, the prediction, and the shares of their difference."""
-        differs = (reference.states != state[:, None]).any(axis=1)
-        gappy = differs & (players.measuring | (reference.states == MISSING).any(axis=1))
-        n_active, n_gappy = (int(np.count_nonzero(players.sums(d))) for d in (differs, gappy))
+        moving = reference.moving(state, players)
+        n_active, n_gappy = int(moving.any(axis=0).sum()), int(moving.all(axis=0).sum())
         cost = 2**n_active * len(reference.values) * (2 + n_gappy) // 2
         cheap = cost <= max(self._budget, 2 * self.n_pairs * (n_active + n_gappy))
         if self.exact and cost > _EXACT_LIMIT:
@@ -220,9 +217,7 @@ class Explainer:
         if cheap if self.exact is None else self.exact:
             shares = _shapley.exact(predict, players, state, reference)
         else:
-            shares = _shapley.sampled(
-                predict, players, state, reference, guide(), self.n_pairs, rng
-            )
+            shares = _shapley.sampled(predict, players, state, reference, self.n_pairs, rng)
         baseline = (reference.values * reference.weights).sum()
         return baseline, predict(state[:, None])[0], _without_visits(shares, players)
 

@@ -22,6 +22,7 @@ Predict = Callable[[np.ndarray], np.ndarray]
 _STATES_AT_ONCE = 1 << 15
 _GUIDE_BINS = 32
 _ANCHORS = 8
+_STRATA = 100
 _TINY = 1e-9
 
 
@@ -50,30 +51,76 @@ class Players:
         return self._members @ by_input
 
 
+class Strata(NamedTuple):
+    """Runs of references with like predictions, and the means that a guide needs of each.
+
+    ``own`` and ``filled`` are inputs x strata: the guide's effects of the references' bins, the
+    latter with typical bins for those that are missing.
+    """
+
+    of_reference: np.ndarray
+    weights: np.ndarray
+    values: np.ndarray
+    own: np.ndarray
+    filled: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     """Distinct states in the order of their ``values``, with ``weights`` that sum to 1.
 
     ``typical`` is the bin that stands in, between the two steps, for a value that a state lacks.
+    ``guide()`` is called only for sampling.
     """
 
     states: np.ndarray
     weights: np.ndarray
     values: np.ndarray
     typical: np.ndarray
+    guide: Callable[[], "Guide"]
 
     @classmethod
-    def of(cls, states: np.ndarray, predict: Predict, typical: np.ndarray) -> "Reference":
+    def of(
+        cls, states: np.ndarray, predict: Predict, typical: np.ndarray, guide: Callable[[], "Guide"]
+    ) -> "Reference":
         rows = np.ascontiguousarray(states.T).view(f"V{len(states)}").ravel()
         _, first, counts = np.unique(rows, return_index=True, return_counts=True)
         values = predict(states[:, first])
         order = np.argsort(values, kind="stable")
-        return cls(states[:, first[order]], counts[order] / len(rows), values[order], typical)
+        weights = counts[order] / len(rows)
+        return cls(states[:, first[order]], weights, values[order], typical, guide)
 
-    def halfway(self, state: np.ndarray, players: Players) -> np.ndarray:
-        """Each reference's values, measured in the way that ``state`` was."""
-        filled = np.where(self.states == MISSING, self.typical[:, None], self.states)
-        return np.where((players.measuring | (state == MISSING))[:, None], state[:, None], filled)
+    @cached_property
+    def _range(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.states.min(axis=1), self.states.max(axis=1)
+
+    def moving(self, state: np.ndarray, players: Players) -> np.ndarray:
+        """Steps x players: whether the step may change an input of some reference."""
+        low, high = self._range
+        differs, first = (low != state) | (high != state), _unvalued(state, players)
+        steps = np.where(first, differs, high == MISSING), differs & ~first
+        return np.array([players.sums(step) > 0 for step in steps])
+
+    def filled(self, states: np.ndarray) -> np.ndarray:
+        return np.where(states == MISSING, self.typical[:, None], states)
+
+    def halfway(self, others: np.ndarray, state: np.ndarray, players: Players) -> np.ndarray:
+        """The values of ``others``, measured in the way that ``state`` was."""
+        return np.where(_unvalued(state, players)[:, None], state[:, None], self.filled(others))
+
+    @cached_property
+    def strata(self) -> Strata:
+        n = len(self.values)
+        place = np.arange(n) * min(n, _STRATA) // n
+        weights = np.bincount(place, self.weights)
+        means = sparse.csr_array((self.weights / weights[place], (place, np.arange(n))))
+        own, filled = (self.guide().at(bins) for bins in (self.states, self.filled(self.states)))
+        return Strata(place, weights, means @ self.values, (means @ own.T).T, (means @ filled.T).T)
+
+
+def _unvalued(state: np.ndarray, players: Players) -> np.ndarray:
+    """The inputs that reach the subject's bin in the first step."""
+    return players.measuring | (state == MISSING)
 
 
 def typical_bins(states: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
@@ -93,7 +140,8 @@ def typical_bins(states: np.ndarray, features: Sequence[Feature]) -> np.ndarray:
 
 def exact(predict: Predict, players: Players, state: np.ndarray, reference: Reference) -> Shares:
     """Every coalition of the players who differ, against every reference."""
-    others, halfway = reference.states, reference.halfway(state, players)
+    others = reference.states
+    halfway = reference.halfway(others, state, players)
     active = np.flatnonzero(players.sums((others != state[:, None]).any(axis=1)))
     bit = np.zeros(players.count, dtype=np.int64)
     bit[active] = 1 << np.arange(len(active))
@@ -161,22 +209,37 @@ class Guide:
         log = np.log(values + (_TINY if self.is_risk else 1e-300))
         return log - np.log(1 + _TINY - values) if self.is_risk else log
 
-    def guess(
-        self, players: Players, route: list[np.ndarray], value: float, others: np.ndarray
-    ) -> np.ndarray:
-        """Steps x players x references. Each reference's guesses add up to its true change."""
-        rows = N_BINS * np.arange(len(self.effects))[:, None]
-        start, halfway, end = (players.sums(self.effects.take(rows + bins)) for bins in route)
-        steps = np.stack([halfway - start, end - halfway])
-        change, distance = value - others, self.link(np.array(value)) - self.link(others)
-        slope = np.full(len(others), value * (1 - value) if self.is_risk else value)
-        steps *= np.divide(change, distance, out=slope, where=np.abs(distance) > 1e-6)
-        size = np.abs(steps)
-        blind = ~size.any(axis=(0, 1))
-        if blind.any():
-            size[:, :, blind] = _moves(players, route)[:, :, blind]
-        rest = change - steps.sum(axis=(0, 1))
-        return steps + size * (rest / np.maximum(size.sum(axis=(0, 1)), 1e-300))
+    def at(self, states: np.ndarray) -> np.ndarray:
+        return self.effects.take(N_BINS * np.arange(len(states))[:, None] + states)
+
+
+def _guesses(
+    players: Players, state: np.ndarray, value: float, reference: Reference, drawn: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The guide's steps x players: their mean over all references, and against each one drawn.
+
+    Each reference's guesses add up to its true change. Within a stratum they are linear, so the
+    mean needs only the strata's means, and its cost does not grow with the cohort.
+    """
+    guide, strata, moving = reference.guide(), reference.strata, reference.moving(state, players)
+    others, end = reference.states[:, drawn], guide.at(state[:, None])
+    # The columns are the strata, and then the references drawn.
+    stratum = np.append(np.arange(len(strata.values)), strata.of_reference[drawn])
+    start = np.hstack([strata.own, guide.at(others)])
+    filled = np.hstack([strata.filled, guide.at(reference.filled(others))])
+    halfway = np.where(_unvalued(state, players)[:, None], end, filled)
+    steps = np.stack([players.sums(halfway - start), players.sums(end - halfway)])
+    steps *= moving[:, :, None]
+
+    distance = guide.link(np.array(value)) - guide.link(strata.values)
+    slope = np.full(len(distance), value * (1 - value) if guide.is_risk else value)
+    np.divide(value - strata.values, distance, out=slope, where=np.abs(distance) > 1e-6)
+    steps *= slope[stratum]
+    size = np.abs(steps[:, :, stratum])
+    size = np.where(size.any(axis=(0, 1)), size, moving[:, :, None])
+    rest = value - np.append(strata.values, reference.values[drawn]) - steps.sum(axis=(0, 1))
+    steps += size * (rest / np.maximum(size.sum(axis=(0, 1)), 1e-300))
+    return (steps[:, :, : len(slope)] * strata.weights).sum(axis=2), steps[:, :, len(slope) :]
 
 
 def sampled(
@@ -184,7 +247,6 @@ def sampled(
     players: Players,
     state: np.ndarray,
     reference: Reference,
-    guide: Guide,
     n_pairs: int,
     rng: np.random.Generator,
 ) -> Shares:
@@ -193,9 +255,6 @@ def sampled(
     The estimate is unbiased, and its sum is exact whatever is drawn.
     """
     value = float(predict(state[:, None])[0])
-    route = [reference.states, reference.halfway(state, players), state[:, None]]
-    guess = guide.guess(players, route, value, reference.values)
-
     # Evenly spaced along the references, but closer where predictions, and so errors, are large.
     size = reference.values + value + reference.values @ reference.weights + 1e-300
     chance = reference.weights * size / (reference.weights @ size)
@@ -205,14 +264,16 @@ def sampled(
     found = np.empty((2, players.count, n_pairs))
     for part in slices(n_pairs, max(1, _STATES_AT_ONCE // (4 * players.count))):
         twice = np.tile(drawn[part], 2)
-        own = [route[0][:, twice], route[1][:, twice], route[2]]
+        others = reference.states[:, twice]
+        route = [others, reference.halfway(others, state, players), state[:, None]]
         both = np.concatenate([order[part], order[part, ::-1]])
-        gains = _walk(predict, players, own, both, reference.values[twice])
+        gains = _walk(predict, players, route, both, reference.values[twice])
         found[:, :, part] = gains.reshape(2, players.count, 2, -1).mean(axis=2)
 
-    missed = (found - guess[:, :, drawn]) * (reference.weights / chance)[drawn]
-    steps = (guess * reference.weights).sum(axis=2) + missed.mean(axis=2)
-    # Neighbouring draws come from neighbouring strata, so their differences show the noise.
+    mean_guess, guess = _guesses(players, state, value, reference, drawn)
+    missed = (found - guess) * (reference.weights[drawn] / chance[drawn])
+    steps = mean_guess + missed.mean(axis=2)
+    # Neighbouring draws come from like references, so their differences show the noise.
     variance = (np.diff(missed.sum(axis=0), axis=1) ** 2).mean(axis=1) / (2 * n_pairs)
     return Shares(steps.sum(axis=0), steps[0], np.sqrt(variance))
 
