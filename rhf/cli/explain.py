@@ -121,7 +121,7 @@ def command(model: str, data: str, output: str | None, **options: Any) -> None:
             table[name] = table[name].map(str, na_action="ignore").astype("string")
     write_table(table, output)
     if not options["quiet"]:
-        click.echo(_summary(found), err=True)
+        click.echo(_summary(found, dataset.layout.time_unit or ""), err=True)
 
 
 def _ids(typed: tuple[str, ...], ids: Any) -> list[Any]:
@@ -131,13 +131,14 @@ def _ids(typed: tuple[str, ...], ids: Any) -> list[Any]:
     return [known.get(text, text) for text in typed]
 
 
-def _summary(found: "Explanation") -> str:
+def _summary(found: "Explanation", unit: str) -> str:
     from rhf.explain._result import quantity
 
     n, left_out = found.prediction.count(), found.prediction.isna().sum()
     largest = found.contributions.abs().mean().nlargest(_SUMMARISED)
     lines = [
-        f"{quantity(found.horizon, found.cause)}, explained for {n:,} subject{'s' * int(n != 1)}."
+        f"{quantity(found.horizon, found.cause, unit)}, explained for {n:,} "
+        f"subject{'s' * int(n != 1)}."
         + f" Not under observation: {left_out:,}." * bool(left_out),
         "Largest contributions, on average: "
         + ", ".join(f"{name} {size:.2g}" for name, size in largest.items()),

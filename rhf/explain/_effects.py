@@ -110,7 +110,7 @@ def effect_curves(
 
     axes = pd.Index(tried.tolist(), name=name), pd.Index(moments, name="time")
     curves = pd.DataFrame(run_all(curve, range(len(tried)), whole.threads), *axes)
-    curves.attrs = {"quantity": quantity(whole.horizon, cause), "levels": bool(levels)}
+    curves.attrs = {"quantity": quantity(whole.horizon, whole.cause), "levels": bool(levels)}
     return curves
 
 

@@ -39,7 +39,7 @@ class Explainer:
         n_permutations: int,
     ) -> None:
         self.n_pairs = -(-whole_number("n_permutations", n_permutations, 8, 1_000_000) // 2)
-        self.X, self.cause, self.exact = X, cause, exact
+        self.X, self.exact = X, exact
         self.own = self.cohort = Predictor(model, X, y, horizon, cause)
         if reference is not None:
             if not isinstance(reference, tuple | list) or len(reference) != 2:
@@ -111,7 +111,7 @@ class Explainer:
             now=pd.Series(now, index, name="now"),
             n_at_risk=pd.Series(n_at_risk, index, name="n_at_risk"),
             horizon=own.horizon,
-            cause=self.cause,
+            cause=own.cause,
             since=None if since is None else pd.Series(since, index, name="since"),
             earlier_values=None if since is None else self._values(subject, since, index),
         )

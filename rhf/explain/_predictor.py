@@ -40,11 +40,15 @@ class Predictor:
         self.features, self.threads = workings.features, workings.threads
         self.forecasts = isinstance(self._paths, ForecastPaths)
         self.horizon = None if horizon is None else real_number("horizon", horizon)
+        self.cause: Any = None
         if self.forecasts:
             self.names, self.covariate = list(workings.names), workings.covariate
             self.measuring = workings.measuring
             self.horizon = float(self.model.horizon) if horizon is None else self.horizon
             self._causes = _places(cause, self._paths.causes)
+            own = [self._paths.causes[k] for k in self._causes]
+            if self._paths.causes != (1,):
+                self.cause = own[0] if len(own) == 1 else own
         elif cause is not None:
             raise DataError(f"A hazard forest has no causes. Leave {worded('', '--')}cause out.")
         else:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rhf.evaluation.wording import amount
+
 TIME = "passing of time"
 _SHOWN = 10
 
@@ -14,8 +16,15 @@ def quantity(horizon: float | None, cause: Any, unit: str = "") -> str:
     """What is predicted, in words."""
     if horizon is None:
         return "Hazard"
-    of = "" if cause is None else f" of {cause if isinstance(cause, str) else f'cause {cause}'}"
-    return f"Risk{of} within {horizon:g} {unit}".rstrip()
+    causes = [] if cause is None else cause if isinstance(cause, list) else [cause]
+    names = " or ".join(one if isinstance(one, str) else f"cause {one}" for one in causes)
+    return f"Risk{names and ' of '}{names} within {span(horizon, unit)}"
+
+
+def span(length: float, unit: str) -> str:
+    """A time with its unit, if there is one: "1 year", "2.5 years"."""
+    text = amount(length)
+    return f"{text} {unit.removesuffix('s') if text == '1' else unit}".rstrip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +38,8 @@ class Explanation:
     ----------
     contributions : DataFrame
         Rows x covariates, on the scale of the prediction. With `since`, a last column holds the
-        passing of time.
+        passing of time. So does the time since entry, for a forecaster that learned from late
+        entries.
     baseline : Series
         The mean prediction of those at risk at that time; with `since`, the subject's own
         prediction then.
@@ -50,7 +60,7 @@ class Explanation:
     horizon : float or None
         How far a risk looks ahead; None for a hazard.
     cause : object
-        The cause that was asked for, or None.
+        The cause whose risk this is; a list if it is that of any of several; else None.
     since, earlier_values : Series, DataFrame or None
         The earlier moments, and the covariates then.
     """

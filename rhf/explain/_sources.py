@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import Columns, as_columns
+from rhf.data.outcome import ALIASES
 from rhf.explain._predictor import Predictor, in_model_order
 from rhf.explain._shapley import Players
 from rhf.paths import unwrap
@@ -54,37 +55,44 @@ def players_of(model: Any, X: Any, predictor: Predictor) -> tuple[list[str], Pla
 
 
 def _traced(model: Any, X: Any, outputs: list[str]) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Shuffle each covariate, and see which outputs of the pipeline's steps change.
+    """Disturb each covariate, and see which outputs of the pipeline's steps change.
 
-    Also returns which outputs follow only the pattern of missing values.
+    Also returns which outputs follow only when it was missing or changed, whatever its values.
     """
     n_rows = as_columns(X).n_rows
     X = take_rows(X, np.linspace(0, n_rows - 1, min(n_rows, _PROBED_ROWS), dtype=int))
     table, rng = as_columns(X), np.random.default_rng(0)
-    names = list(column_names(table))
+    given = column_names(table)
+    # A step that summarises the past reads id, start and stop from X. They are no covariates.
+    roles = {name: role for name in given for role, own in ALIASES.items() if name.lower() in own}
+    has_records = {"id", "start", "stop"} <= set(roles.values())
+    names = [name for name in given if name in outputs or not (has_records and name in roles)]
+    n_own = len(names)
 
     def transformed(rows: Any) -> list[pd.Series]:
         made = in_model_order(unwrap(model, rows)[1], outputs)
         return [made.get(k).reset_index(drop=True) for k in range(len(outputs))]
 
-    def changed(j: int, among: np.ndarray) -> list[bool]:
-        order, cycle = np.arange(table.n_rows), rng.permutation(np.flatnonzero(among))
-        order[cycle] = np.roll(cycle, 1)
+    def changed(j: int, labels: np.ndarray) -> list[bool]:
+        """Swap the column's values round, alike in rows of one label, and not where that is -1."""
+        rows = np.flatnonzero(labels >= 0)
+        _, first, label = np.unique(labels[rows], return_index=True, return_inverse=True)
+        order, cycle = np.arange(table.n_rows), rng.permutation(len(first))
+        first[cycle] = first[np.roll(cycle, 1)]
+        order[rows] = rows[first[label]]
         after = transformed(with_column(X, j, table.get(j).iloc[order]))
         return [not old.equals(new) for old, new in zip(before, after, strict=True)]
 
     before = transformed(X)
     by_value, by_either = np.zeros((2, len(names), len(outputs)), dtype=bool)
-    for j in range(len(names)):
-        known = table.get(j).notna().to_numpy()
-        by_value[j] = by_either[j] = changed(j, known)
-        if not known.all():
-            by_either[j] |= changed(j, np.ones_like(known))
+    for k, j in enumerate(map(given.index, names)):
+        by_value[k] = changed(j, pd.factorize(table.get(j))[0])
+        by_either[k] = by_value[k] | changed(j, np.arange(table.n_rows))
     source = np.full(len(outputs), -1)
     for k, output in enumerate(outputs):
         found = np.flatnonzero(by_either[:, k]).tolist()
         if not found:  # constant in these rows, so only its name can tell
-            named = [j for j in range(table.n_columns) if table.names and names[j] in output]
+            named = [j for j in range(n_own) if table.names and names[j] in output]
             found = sorted(named, key=lambda j: len(names[j]))[-1:]
         if len(found) > 1:
             parts = ", ".join(names[j] for j in found)

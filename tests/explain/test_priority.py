@@ -86,7 +86,7 @@ def mixed(seed):
     [(True, "hazard", None), (False, "hazard", None), (True, "integral", [0.3, 1.7, 3.2])],
 )
 def test_priority_equals_its_definition(oob, response, times, monkeypatch):
-    monkeypatch.setattr("rhf.paths._CHUNK", 100)
+    monkeypatch.setattr("rhf.data.spans._CHUNK", 100)
     forest = rhf.RandomHazardForest(
         8, max_splits=9, time_grid=4, max_samples=0.3, min_leaf_events=1
     )
