@@ -138,8 +138,7 @@ def _summary(found: "Explanation", unit: str) -> str:
     largest = found.contributions.abs().mean().nlargest(_SUMMARISED)
     lines = [
         f"{quantity(found.horizon, found.cause, unit)}, explained for {n:,} "
-        f"subject{'s' * int(n != 1)}."
-        + f" Not under observation: {left_out:,}." * bool(left_out),
+        f"subject{'s' * int(n != 1)}." + f" Not under observation: {left_out:,}." * bool(left_out),
         "Largest contributions, on average: "
         + ", ".join(f"{name} {size:.2g}" for name, size in largest.items()),
     ]

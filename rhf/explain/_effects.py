@@ -11,7 +11,6 @@ from rhf.data.covariates import is_categorical
 from rhf.data.grid import checked_times
 from rhf.errors import DataError
 from rhf.explain._predictor import Predictor
-from rhf.explain._result import quantity
 from rhf.explain._sources import column_names, players_of, take_rows, with_column
 from rhf.forest._runtime import run_all
 
@@ -110,7 +109,7 @@ def effect_curves(
 
     axes = pd.Index(tried.tolist(), name=name), pd.Index(moments, name="time")
     curves = pd.DataFrame(run_all(curve, range(len(tried)), whole.threads), *axes)
-    curves.attrs = {"quantity": quantity(whole.horizon, whole.cause), "levels": bool(levels)}
+    curves.attrs = {"horizon": whole.horizon, "cause": whole.cause, "levels": bool(levels)}
     return curves
 
 

@@ -146,7 +146,9 @@ class Explainer:
     def _at_risk(self, now: float) -> Reference:
         states = self._states_at_risk(now)
         typical = typical_bins(states, self.own.features)
-        return Reference.of(states, partial(self.own.predict, now=now), typical, lambda: self._guide)
+        return Reference.of(
+            states, partial(self.own.predict, now=now), typical, lambda: self._guide
+        )
 
     @cached_property
     def _guide(self) -> Guide:

@@ -15,7 +15,7 @@ _SHOWN = 10
 def quantity(horizon: float | None, cause: Any, unit: str = "") -> str:
     """What is predicted, in words."""
     if horizon is None:
-        return "Hazard"
+        return f"Hazard per {unit.removesuffix('s')}" if unit else "Hazard"
     causes = [] if cause is None else cause if isinstance(cause, list) else [cause]
     names = " or ".join(one if isinstance(one, str) else f"cause {one}" for one in causes)
     return f"Risk{names and ' of '}{names} within {span(horizon, unit)}"
@@ -25,6 +25,15 @@ def span(length: float, unit: str) -> str:
     """A time with its unit, if there is one: "1 year", "2.5 years"."""
     text = amount(length)
     return f"{text} {unit.removesuffix('s') if text == '1' else unit}".rstrip()
+
+
+def shown_value(value: Any) -> str:
+    """A covariate's value, to the digits that a laboratory would give."""
+    if pd.isna(value):
+        return "missing"
+    if isinstance(value, float | np.floating):
+        return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e9 else f"{value:.4g}"
+    return str(value)
 
 
 @dataclass(frozen=True, eq=False)

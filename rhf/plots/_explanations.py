@@ -10,8 +10,18 @@ from matplotlib.patches import Patch
 
 from rhf.data.columns import listed
 from rhf.errors import DataError
-from rhf.explain._result import quantity
-from rhf.plots._style import axes, finish, in_percent, label, legend, series
+from rhf.explain._result import quantity, shown_value
+from rhf.plots._style import (
+    at_time,
+    axes,
+    finish,
+    in_percent,
+    label,
+    legend,
+    series,
+    title,
+    with_unit,
+)
 
 if TYPE_CHECKING:
     from rhf.explain import Explanation
@@ -38,8 +48,8 @@ def plot_effects(curves: pd.DataFrame, *, time_unit: str = "", ax: Axes | None =
     Figure
         Levels of a category are drawn as points.
     """
-    curves, what = curves.dropna(axis=1, how="all"), curves.attrs.get("quantity", "Prediction")
-    levels = curves.attrs.get("levels") or not pd.api.types.is_numeric_dtype(curves.index)
+    curves, asked = curves.dropna(axis=1, how="all"), curves.attrs
+    levels = asked.get("levels") or not pd.api.types.is_numeric_dtype(curves.index)
     curves = curves if levels else curves.sort_index()
     ax, handles = axes(ax), []
     for index, values in enumerate(curves.to_numpy().T):
@@ -52,11 +62,12 @@ def plot_effects(curves: pd.DataFrame, *, time_unit: str = "", ax: Axes | None =
         names = [label(level) for level in curves.index]
         turn: Any = {"rotation": 45, "ha": "right"} if len("".join(names)) > 50 else {}
         ax.set_xticks(range(len(names)), names, parse_math=False, **turn)
+        ax.set_xlim(-0.5, len(names) - 0.5)
     legend(ax, handles, [_at(time, time_unit) for time in curves.columns])
     ax.set_ylim(0, 1.1 * curves.max(axis=None) or 1)
-    if what.startswith("Risk"):
-        what = f"{what} {time_unit}".rstrip()
+    if asked.get("horizon") is not None:
         in_percent(ax.yaxis)
+    what = quantity(asked["horizon"], asked["cause"], time_unit) if asked else "Prediction"
     return finish(ax, label(curves.index.name), what)
 
 
@@ -104,7 +115,7 @@ def plot_waterfall(
     reached = found.baseline[row] + np.append(0, np.cumsum(steps))
     is_risk, n = found.horizon is not None, len(steps)
 
-    ax = axes(ax, (6.4, 1.7 + 0.34 * n))
+    ax = axes(ax, (6.4, 2.0 + 0.34 * n))
     place, colours = np.arange(1, n + 1), np.where(steps > 0, _RAISES, _LOWERS)
     ax.barh(place, steps, 0.62, reached[:-1], color=colours)
     # Where absence pulls against the total, no part of the bar is its.
@@ -113,8 +124,8 @@ def plot_waterfall(
         bars = (place[seen], hatched[seen], 0.62, reached[:-1][seen])
         ax.barh(*bars, edgecolor=colours[seen], **_HATCHED)
         key = Patch(edgecolor="0.3", **_HATCHED)
-        place_above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        ax.legend([key], [_ABSENCE], frameon=False, fontsize="small", **place_above)
+        above: Any = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend([key], [_ABSENCE], frameon=False, fontsize="small", **above)
     ax.vlines(reached, np.arange(n + 1), np.arange(n + 1) + 1, color="0.45", lw=0.8, zorder=0)
     ax.plot(reached[[0, -1]], [0, n + 1], "o", color="black", clip_on=False)
     rights = [reached[0], *np.maximum(reached[:-1], reached[1:]), reached[-1]]
@@ -123,7 +134,10 @@ def plot_waterfall(
     for y, (x, text) in enumerate(zip(rights, texts, strict=True)):
         ax.annotate(text, (x, y), (6, 0), textcoords="offset points", va="center", size="small")
     first = "Mean of those at risk" if found.since is None else _at(found.since[row], time_unit)
-    ticks = [first, *names, _at(found.now[row], time_unit)]
+    last = "This subject" if found.since is None else _at(found.now[row], time_unit)
+    ticks = [first, *names, last]
+    who = f"Subject {label(row)}" if explained.name == "id" else "Prediction"
+    title(ax, f"{who} {at_time(found.now[row], time_unit)}", pad=18 if seen.any() else 6)
     ax.set_yticks(range(n + 2), ticks, parse_math=False)
     room = np.ptp(reached) or reached[0] or 1
     ax.set(xlim=(reached.min() - 0.05 * room, reached.max() + 0.22 * room), ylim=(n + 1.6, -0.6))
@@ -183,13 +197,13 @@ def plot_contributions(
         in_percent(ax.yaxis)
     return finish(
         ax,
-        f"Time ({time_unit})" if time_unit else "Time",
+        with_unit("Time", time_unit),
         quantity(found.horizon, found.cause, time_unit),
     )
 
 
 def _at(time: float, unit: str) -> str:
-    return f"At time {time:.5g}" + (f" ({unit})" if unit else "")
+    return at_time(time, unit).replace("at", "At", 1)
 
 
 def _largest(sizes: pd.Series, top: int) -> list[str]:
@@ -202,16 +216,8 @@ def _with_value(found: "Explanation", row: Any, name: str) -> str:
     if name not in found.values:
         return label(name)
     tables = [table for table in (found.earlier_values, found.values) if table is not None]
-    texts = dict.fromkeys(_value(table.loc[row, name]) for table in tables)
+    texts = dict.fromkeys(shown_value(table.loc[row, name]) for table in tables)
     return f"{label(name)}: {label(' → '.join(texts))}"
-
-
-def _value(value: Any) -> str:
-    if pd.isna(value):
-        return "missing"
-    if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e9 else f"{value:.3g}"
-    return str(value)
 
 
 def _amount(value: float, is_risk: bool, sign: str = "") -> str:

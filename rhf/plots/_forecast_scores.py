@@ -12,8 +12,10 @@ from rhf.data.columns import listed
 from rhf.data.outcome import cause_key
 from rhf.errors import DataError
 from rhf.evaluation import ForecastScores
+from rhf.explain._result import span
 from rhf.plots._style import (
     GUIDE,
+    at_time,
     axes,
     band,
     finish,
@@ -33,6 +35,7 @@ def plot_decision_curve(
     *,
     cause: Any = None,
     now: float | None = None,
+    time_unit: str = "",
     ax: Axes | None = None,
 ) -> Figure:
     """The net benefit of treating those whose forecast reaches each threshold.
@@ -47,6 +50,8 @@ def plot_decision_curve(
         The cause to draw. By default the first.
     now : float, optional
         One landmark. By default all together.
+    time_unit : str
+        The unit of start and stop, such as "years".
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -73,11 +78,13 @@ def plot_decision_curve(
     ax.set(xlim=(0, last or 1), ylim=(-0.2 * (top or 1), 1.08 * (top or 1)))
     in_percent(ax.xaxis)
     legend(ax, handles, [*named, "Treat everyone", "Treat nobody"])
-    return finish(ax, f"Treat if the {_risk(one, now)} reaches", "Net benefit per subject")
+    return finish(
+        ax, f"Treat if the {_risk(one, now, time_unit)} reaches", "Net benefit per subject"
+    )
 
 
 def plot_risk_groups(
-    scores: ForecastScores, cause: Any, now: float | None, ax: Axes | None
+    scores: ForecastScores, cause: Any, now: float | None, time_unit: str, ax: Axes | None
 ) -> Figure:
     ax = axes(ax, (4.8, 4.6))
     groups = _at(scores, of_cause(ax, scores, scores.by_group, cause), now)
@@ -91,7 +98,7 @@ def plot_risk_groups(
     ax.set(xlim=(0, top), ylim=(0, top))
     in_percent(ax.xaxis, ax.yaxis)
     say_if_empty(ax, bool(np.isfinite(observed).any()), _UNSCORED)
-    return finish(ax, f"Predicted {_risk(scores, now)}", "Observed risk")
+    return finish(ax, f"Predicted {_risk(scores, now, time_unit)}".rstrip(","), "Observed risk")
 
 
 def of_cause(ax: Axes, scores: ForecastScores, table: pd.DataFrame, cause: Any) -> pd.DataFrame:
@@ -127,5 +134,6 @@ def find_time(times: np.ndarray, wanted: float, name: str) -> float:
     return nearest
 
 
-def _risk(scores: ForecastScores, now: float | None) -> str:
-    return f"risk within {scores.horizon:g}" + ("" if now is None else f" of time {now:g}")
+def _risk(scores: ForecastScores, now: float | None, unit: str) -> str:
+    when = "" if now is None else f", {at_time(now, unit)},"
+    return f"risk within {span(scores.horizon, unit)}{when}"

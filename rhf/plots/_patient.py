@@ -10,8 +10,20 @@ from matplotlib.figure import Figure
 from rhf.data.columns import listed, plain
 from rhf.errors import DataError
 from rhf.evaluation.wording import percent
+from rhf.explain._result import span
 from rhf.plots._forecast_scores import cause_name, find_cause, find_time
-from rhf.plots._style import axes, band, finish, in_percent, label, legend, series, title
+from rhf.plots._style import (
+    at_time,
+    axes,
+    band,
+    finish,
+    in_percent,
+    label,
+    legend,
+    series,
+    title,
+    with_unit,
+)
 
 _COLUMNS = ["id", "now", "horizon", "cause", "risk"]
 _VALUES = ["risk", "lower", "upper"]
@@ -22,7 +34,7 @@ def plot_forecast(
     id: Any = None,
     now: float | None = None,
     *,
-    time_label: str = "Time",
+    time_unit: str = "",
     ax: Axes | None = None,
 ) -> Figure:
     """One subject's risks ahead of one moment, with the causes stacked.
@@ -38,8 +50,8 @@ def plot_forecast(
         The subject. It can be left out if the table has only one.
     now : float, optional
         The moment of the forecast. By default the subject's latest in the table.
-    time_label : str
-        The name of the time axis.
+    time_unit : str
+        The unit of start and stop, such as "years".
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -77,10 +89,11 @@ def plot_forecast(
     in_percent(ax.yaxis)
     box = legend(ax, handles[::-1], labels[::-1], longest=80)
     box.set(loc="upper left", alignment="left")
-    box.set_title(f"Within {ahead[-1]:g}")
-    box.get_title().set_fontsize("small")
-    title(ax, f"{who}, forecast at time {now:g}")
-    return finish(ax, f"{time_label} ahead", "Risk, stacked" if len(causes) > 1 else "Risk")
+    box.set_title(f"Within {span(ahead[-1], time_unit)}")
+    box.get_title().set(fontsize="small", parse_math=False)
+    title(ax, f"{who}, forecast {at_time(now, time_unit)}")
+    what = "Risk, stacked" if len(causes) > 1 else "Risk"
+    return finish(ax, with_unit("Time ahead", time_unit), what)
 
 
 def plot_risk_history(
@@ -89,7 +102,7 @@ def plot_risk_history(
     horizon: float | None = None,
     *,
     cause: Any = None,
-    time_label: str = "Time",
+    time_unit: str = "",
     ax: Axes | None = None,
 ) -> Figure:
     """One subject's risk within a horizon, as it was forecast at each moment in the table.
@@ -105,8 +118,8 @@ def plot_risk_history(
         How far ahead the risk looks. By default the longest in the table.
     cause : optional
         One cause. By default each has a line.
-    time_label : str
-        The name of the time axis.
+    time_unit : str
+        The unit of start and stop, such as "years".
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -131,7 +144,8 @@ def plot_risk_history(
     if causes != [1]:
         legend(ax, handles, [cause_name(one) for one in shown])
     title(ax, who)
-    return finish(ax, f"{time_label} of the forecast", f"Risk within the next {horizon:g}")
+    what = f"Risk within the next {span(horizon, time_unit)}"
+    return finish(ax, with_unit("Time of the forecast", time_unit), what)
 
 
 def _name(cause: Any, causes: list[Any]) -> str:

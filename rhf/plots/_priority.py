@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from rhf.errors import DataError
-from rhf.plots._style import axes, finish, label, legend, say_if_empty, series
+from rhf.plots._style import GUIDE, axes, finish, label, legend, say_if_empty, series
 
 if TYPE_CHECKING:
     from rhf.explain._priority import Scale, VariablePriority
@@ -128,6 +128,9 @@ def plot_priority_lines(
         handles.append(ax.plot(scores.columns, others, color="0.8", linewidth=0.7, zorder=1)[0])
         labels.append("Others")
     say_if_empty(ax, bool(handles), _NO_RULES)
+    if handles and scale == "evidence":
+        handles.append(ax.axhline(priority.floor, **GUIDE))
+        labels.append("Floor of noise")
     if handles:
         legend(ax, handles, labels, outside=True)
     ax.set_ylim(bottom=0)

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from rhf.errors import DataError
 from rhf.evaluation import AUCCurve, Calibration, ForecastScores, LandmarkScores
 from rhf.plots._forecast_scores import of_cause, plot_risk_groups
-from rhf.plots._style import GUIDE, axes, band, finish, legend, say_if_empty, series
+from rhf.plots._style import GUIDE, axes, band, finish, legend, say_if_empty, series, with_unit
 
 Landmarks = LandmarkScores | ForecastScores
 
@@ -160,6 +160,7 @@ def plot_calibration(
     cause: Any = None,
     now: float | None = None,
     time_label: str = "Time",
+    time_unit: str = "",
     ax: Axes | None = None,
 ) -> Figure:
     """Observed against predicted: a forecast's risks, or a hazard model's event rates.
@@ -176,6 +177,8 @@ def plot_calibration(
         For forecast scores, one landmark. By default all together.
     time_label : str
         The name of the time axis.
+    time_unit : str
+        The unit of start and stop, such as "years".
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -187,8 +190,8 @@ def plot_calibration(
     if by not in ("group", "time"):
         raise DataError(f"by must be 'group' or 'time'; got {by!r}.")
     if isinstance(calibration, ForecastScores) and by == "group":
-        return plot_risk_groups(calibration, cause, now, ax)
-    ax = axes(ax)
+        return plot_risk_groups(calibration, cause, now, time_unit, ax)
+    ax, time_label = axes(ax), with_unit(time_label, time_unit)
     if isinstance(calibration, ForecastScores):
         ratio = [f"observed_over_expected{limit}" for limit in ("", "_lower", "_upper")]
         band(ax, _by_landmark(ax, calibration, cause)[["time", *ratio]].to_numpy(), 0)
@@ -228,7 +231,8 @@ def plot_calibration(
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span[1] < 300 * span[0] else (1,)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
-    return finish(ax, "Predicted events per unit of time", "Observed events per unit of time")
+    per = time_unit.removesuffix("s") or "unit of time"
+    return finish(ax, f"Predicted events per {per}", f"Observed events per {per}")
 
 
 def _by_landmark(ax: Axes, scores: Landmarks, cause: Any) -> pd.DataFrame:

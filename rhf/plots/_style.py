@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from rhf.explain._result import span
 from rhf.plots._fonts import add_fallback_fonts
 
 # Okabe and Ito's palette without its yellow. Dashes and markers repeat the distinction.
@@ -109,8 +110,16 @@ def in_percent(*which: Axis) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 8):g}%"))
 
 
-def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, fontsize="medium", loc="left", parse_math=False)
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def at_time(time: float, unit: str) -> str:
+    return f"at {span(time, unit)}" if unit else f"at time {span(time, unit)}"
+
+
+def title(ax: Axes, text: str, **style: Any) -> None:
+    ax.set_title(text, fontsize="medium", loc="left", parse_math=False, **style)
 
 
 def say_if_empty(ax: Axes, drawn: bool, message: str) -> None:

@@ -16,6 +16,7 @@ from rhf.report.words import Words
 MOST_RANKED = 12
 _MOST_EFFECTS = 3
 _MOST_EXPLAINED = 200
+_WINDOW_EVENTS, _MOST_WINDOWS = 30, 10
 
 
 def of_cause(
@@ -36,24 +37,24 @@ def of_cause(
         name: draw(
             plots.plot_effects,
             effect_curves(model, data.X, records, name, horizon, cause, times=[now]),
-            time_unit=words.unit,
             height=2.7,
+            bare=True,
             labels={"ylabel": f"Mean {risk}"},
         )
-        for name in drivers.index[:_MOST_EFFECTS]
+        for name in drivers.index[drivers["value"] > 0].intersection(data.X.columns)[:_MOST_EFFECTS]
     }
 
-    def plot(function: Any, xlabel: str) -> str:
-        return draw(function, scores, cause=cause, labels={"xlabel": xlabel})
+    def plot(function: Any, **labels: str) -> str:
+        return draw(function, scores, cause=cause, labels=labels)
 
     groups = scores.by_group
     return {
         "name": words.event(cause),
         "summary": scores.summary().loc[cause],
         "groups": groups[(groups["cause"] == cause) & groups["now"].isna()],
-        "calibration": plot(plots.plot_calibration, f"Predicted {risk}"),
-        "decision": plot(plots.plot_decision_curve, f"Treat if the {risk} reaches"),
-        "auc": plot(plots.plot_auc, f"{words.axis} of the forecast"),
+        "calibration": plot(plots.plot_calibration, xlabel=f"Predicted {risk}"),
+        "decision": plot(plots.plot_decision_curve, xlabel=f"Treat if the {risk} reaches"),
+        "auc": plot(plots.plot_auc, xlabel=words.forecast_axis, ylabel="AUC"),
         "now": now,
         "n_explained": len(some),
         "drivers": drivers.loc[drivers.sum(axis=1).nlargest(MOST_RANKED).index],
@@ -65,7 +66,11 @@ def of_hazards(model: Any, data: Dataset, scores: Evaluation, words: Words) -> d
     """A hazard model's curves, and its covariates by priority."""
     X, records, oob = data.X, data.records, scores.oob
     by_size = model.risk_by_size(X, records, oob=oob, sample_weight=data.weights)
-    priority = variable_priority(model, X, records, oob=oob, groups=data.groups)
+    # Windows with equal shares of the events, and enough of them to show more than noise.
+    events = records.stop[records.event]
+    n_windows = int(np.clip(len(events) // _WINDOW_EVENTS, 1, _MOST_WINDOWS))
+    ends = np.unique(np.quantile(events, np.arange(1, n_windows + 1) / n_windows))
+    priority = variable_priority(model, X, records, oob=oob, times=ends, groups=data.groups)
     paths = hazard_paths(model, X, records, oob=oob)
     ranking = priority.overall.loc[priority.ranking().dropna().index[:MOST_RANKED]]
 
@@ -76,14 +81,15 @@ def of_hazards(model: Any, data: Dataset, scores: Evaluation, words: Words) -> d
     images = {
         "tuning": draw(plots.plot_tuning, **{"oob" if oob else "test": by_size}),
         "incident": over_time(plots.plot_auc, scores.incident_auc),
-        "landmark": over_time(plots.plot_auc, scores.landmark),
-        "brier": over_time(plots.plot_brier, scores.landmark),
-        "by_group": draw(plots.plot_calibration, scores.calibration, "group"),
+        "landmark": over_time(plots.plot_auc, scores.landmark, labels={"ylabel": "Landmark AUC"}),
+        "brier": over_time(plots.plot_brier, scores.landmark, labels={"ylabel": "Brier score"}),
+        "by_group": draw(plots.plot_calibration, scores.calibration, "group", time_unit=words.unit),
         "by_time": over_time(plots.plot_calibration, scores.calibration, "time"),
-        "priority": over_time(plots.plot_priority_lines, priority, "evidence"),
         "hazard": over_time(plots.plot_trajectories, paths, labels=hazard),
         "cumulative_hazard": over_time(plots.plot_trajectories, paths, cumulative=True),
     }
+    if len(ends) > 1:
+        images["priority"] = over_time(plots.plot_priority_lines, priority, "evidence", top=4)
     if scores.cumulative_auc is not None:
         images["cumulative"] = over_time(plots.plot_auc, scores.cumulative_auc)
     return {"images": images, "ranking": ranking, "floor": priority.floor}

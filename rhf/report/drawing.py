@@ -24,15 +24,22 @@ def draw(
     *arguments: Any,
     height: float = 3.2,
     labels: dict[str, str] | None = None,
+    bare: bool = False,
     **options: Any,
 ) -> str:
-    """A plot as the address of an image. Inside an image, nothing of an SVG can run."""
+    """A plot as the address of an image. Inside an image, nothing of an SVG can run.
+
+    A ``bare`` plot has no title or legend, where the page says what they would.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does")
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         ax = figure.subplots()
         plot(*arguments, ax=ax, **options)
         ax.set(**labels or {})
+        if bare:
+            ax.set_title("", loc="left")
+            ax.legend_ = None
         _narrow(figure, ax)
         text = io.StringIO()
         figure.savefig(text, format="svg", metadata={"Date": None})

@@ -9,14 +9,17 @@ from matplotlib.axes import Axes
 from rhf import plots
 from rhf.data.reading.dataset import Dataset
 from rhf.explain import Explanation, explain
+from rhf.explain._result import shown_value
 from rhf.paths import Forecaster
 from rhf.report.drawing import draw
 from rhf.report.summary import MOST_COVARIATES
-from rhf.report.words import Words, cell
+from rhf.report.words import Words
 
 _MOST_MOMENTS = 200
+_HORIZONS = 24
 _MOST_CHARTS = 6
 _MOST_STEPS = 8
+_NEGLIGIBLE = 0.01  # of the largest step
 _MOST_CHANGES = 100
 _FEWEST_PEERS = 20  # below this, the mean of those at risk says little
 
@@ -49,6 +52,7 @@ def subject_page(
         shown = start[np.unique(np.linspace(0, len(start) - 1, _MOST_MOMENTS).round().astype(int))]
         table = model.forecast(X, y, now=shown, horizons=horizon)
         first, now = start[0], start[-1]
+        ahead = model.forecast(X, y, now=now, horizons=np.linspace(0, horizon, _HORIZONS + 1)[1:])
     else:
         # A hazard belongs to the inside of a record, not to its start.
         horizon, first, now = None, (start[0] + stop[0]) / 2, (start[-1] + stop[-1]) / 2
@@ -71,9 +75,10 @@ def subject_page(
             outcome["limits"] = (
                 table[table["cause"] == cause].iloc[-1].reindex(["lower", "upper"]).astype(float)
             )
-            labels = {"title": "", "ylabel": f"Risk within the next {words.span(horizon)}"}
-            outcome["image"] = draw(
-                plots.plot_risk_history, table, cause=cause, time_label=words.axis, labels=labels
+            style: dict[str, Any] = {"time_unit": words.unit, "bare": True}
+            outcome["image"], outcome["ahead"] = (
+                draw(plot, rows[rows["cause"] == cause], **style)
+                for plot, rows in ((plots.plot_risk_history, table), (plots.plot_forecast, ahead))
             )
         else:
             outcome["image"] = draw(
@@ -112,14 +117,14 @@ def subject_page(
 
 def _split(found: Explanation) -> Split:
     changes, absence = found.contributions.iloc[0], found.absence.iloc[0]
-    order = changes[changes != 0].abs().sort_values(ascending=False, kind="stable").index
-    steps = []
-    for name in order[:_MOST_STEPS]:
+    sizes = changes[changes != 0].abs().sort_values(ascending=False, kind="stable")
+    steps, n_shown = [], min(_MOST_STEPS, (sizes > _NEGLIGIBLE * sizes.max()).sum())
+    for name in sizes.index[:n_shown]:
         tables = [one for one in (found.earlier_values, found.values) if one is not None]
-        values = dict.fromkeys(cell(one[name].iloc[0]) for one in tables if name in one)
-        title = name if values else "The passing of time"
+        values = dict.fromkeys(shown_value(one[name].iloc[0]) for one in tables if name in one)
+        title = name if values else f"The {name}"
         steps.append(Step(title, " → ".join(values), changes[name], absence[name]))
-    if len(rest := order[_MOST_STEPS:]):
+    if len(rest := sizes.index[n_shown:]):
         steps.append(Step(f"{len(rest):,} more", "", changes[rest].sum(), absence[rest].sum()))
     return Split(found.baseline.iloc[0], steps, found.prediction.iloc[0])
 
@@ -128,7 +133,7 @@ def _changes(start: np.ndarray, column: pd.Series) -> list[tuple[float, str]]:
     """The time and value of the first record and of each change: the latest, if they are many."""
     codes = pd.factorize(column)[0]
     new = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))[-_MOST_CHANGES:]
-    return [(start[r], cell(column.iloc[r])) for r in new]
+    return [(start[r], shown_value(column.iloc[r])) for r in new]
 
 
 def _chart(start: np.ndarray, stop: np.ndarray, column: pd.Series, ax: Axes) -> None:

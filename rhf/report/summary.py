@@ -8,6 +8,7 @@ import pandas as pd
 
 from rhf.data.reading.dataset import Dataset
 from rhf.evaluation.wording import amount, number
+from rhf.explain._result import shown_value
 from rhf.paths import Forecaster
 from rhf.report.words import Words
 
@@ -43,7 +44,9 @@ def data_facts(data: Dataset) -> dict[str, str]:
         "Origin": layout.origin or "",
         "Late entries": f"{np.count_nonzero(records.start[firsts]):,}",
         "Gaps": f"{gaps:,}",
-        "Columns": ", ".join(f"{role} = {name}" for role, name in layout.roles().items()),
+        "Columns": ", ".join(
+            role if role == name else f"{role} = {name}" for role, name in layout.roles().items()
+        ),
         "Event value": " or ".join(layout.event_value),
     }
     return {name: text for name, text in facts.items() if text}
@@ -91,7 +94,8 @@ def covariates(data: Dataset) -> list[Covariate]:
         else:
             values = column.to_numpy(dtype=float)
             known = ~np.isnan(values)
-            kind, text = "number", _quantiles(values[known])
+            few = len(pd.unique(values[known])) <= _MOST_LEVELS
+            kind, text = "number", _levels(column) if few else _quantiles(values[known])
         changes = (values[1:] != values[:-1]) & (known[1:] | known[:-1]) & same_subject
         rows.append(Covariate(name, kind, bool(changes.any()), 1 - known.mean(), text))
     return rows
@@ -99,12 +103,12 @@ def covariates(data: Dataset) -> list[Covariate]:
 
 def _levels(column: pd.Series) -> str:
     shares = column.value_counts(normalize=True)
-    shown = [f"{level} {share:.0%}" for level, share in shares.head(_MOST_LEVELS).items()]
+    shown = [
+        f"{shown_value(level)} ({share:.0%})" for level, share in shares.head(_MOST_LEVELS).items()
+    ]
     return ", ".join(shown) + (", …" if len(shares) > _MOST_LEVELS else "")
 
 
 def _quantiles(values: np.ndarray) -> str:
-    if not len(values):
-        return ""
     least, median, most = map(amount, np.quantile(values, [0, 0.5, 1]))
     return f"median {median}, from {least} to {most}"

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.outcome import ALIASES
+from rhf.data.reading.dataset import Dataset
 from rhf.data.reading.layout import Layout
 from rhf.data.records import Records
 from rhf.evaluation import Evaluation, ForecastScores
 from rhf.evaluation.wording import amount, percent
+from rhf.explain._result import span
 
 # Each score's name and meaning.
 SCORES = {
@@ -28,6 +30,7 @@ SCORES = {
     "brier_landmark": ("Brier score", "The mean squared error of those forecasts."),
     "iauc_cumulative": ("Cumulative AUC", "How well the cumulative hazard ranks, in hindsight."),
 }
+_YES = ("y", "yes", "t", "true", "event")  # values that name no event
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,15 @@ class Words:
         return f"Time ({self.unit})" if self.unit else "Time"
 
     @property
+    def forecast_axis(self) -> str:
+        return self.axis.replace("Time", "Time of the forecast", 1)
+
+    @property
     def per_unit(self) -> str:
         return f"per {self.unit.removesuffix('s') or 'time unit'}"
 
     def span(self, length: float) -> str:
-        unit, text = self.unit or "time units", amount(length)
-        return f"{text} {unit.removesuffix('s') if text == '1' else unit}"
+        return span(length, self.unit or "time units")
 
     def moment(self, time: float) -> str:
         return self.span(time) if self.unit else f"time {amount(time)}"
@@ -65,6 +71,8 @@ class Words:
         if self.causes != (1,) or self.layout.causes:
             return f"“{cause}”" if isinstance(cause, str) else f"cause {cause}"
         column, values = self.layout.event or "event", self.layout.event_value
+        if values and all(value[:1].isalpha() and value.lower() not in _YES for value in values):
+            return " or ".join(f"“{value}”" for value in values)
         if values:
             return f"the event ({column} = {' or '.join(values)})"
         return "the event" if column.strip().lower() in ALIASES["event"] else f"“{column}”"
@@ -80,9 +88,14 @@ class Words:
             for k, cause in enumerate(self.causes, 1)
         ]
         return (
-            f"It is checked here on {records.n_subjects:,} subjects, followed for a median of "
+            f"The model is checked here on {records.n_subjects:,} subjects, followed for a median of "
             f"{self.span(np.median(follow_up))}. Of these, {joined(counts)}."
         )
+
+    def provenance(self, scores: Evaluation | ForecastScores, data: Dataset) -> str:
+        """Whether the model had seen these subjects. ``cohort`` has already counted them."""
+        plain = data.weights is None and data.groups is None
+        return scores.headline.partition(" In all, ")[0] if plain else scores.headline
 
     def forecast_quality(self, scores: ForecastScores, cause: Any) -> str:
         row = scores.summary().loc[cause]
@@ -92,8 +105,8 @@ class Words:
         ranked = _ranking(row.loc["auc"], scores.confidence)
         predicted, observed = (percent(row.at[name, "value"]) for name in ("predicted", "observed"))
         return (
-            f"Of two subjects, only one of whom had {subject}, it gave that one the higher risk "
-            f"{ranked} It predicted {predicted} on average, and {observed} had it."
+            f"Take a subject who had {subject} and one who did not: the model gave the first the "
+            f"higher risk {ranked} It predicted {predicted} on average, and {observed} had it."
         )
 
     def hazard_quality(self, scores: Evaluation) -> str:
@@ -123,10 +136,3 @@ def joined(parts: list[str]) -> str:
 def count(value: float) -> str:
     """A count, which weights can make fractional."""
     return f"{value:,.0f}" if value >= 10 or value == round(value) else f"{value:.1f}"
-
-
-def cell(value: Any) -> str:
-    """A covariate's value, to the digits that a laboratory would give."""
-    if pd.isna(value):
-        return "missing"
-    return f"{value:.6g}" if isinstance(value, float | np.floating) else str(value)

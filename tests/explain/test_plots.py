@@ -32,7 +32,9 @@ def texts(figure):
 def test_a_waterfall_runs_from_the_baseline_to_the_prediction(fitted, subject):
     found = rhf.explain(*fitted, 1, 0.5, subjects=subject)
     figure = plots.plot_waterfall(found, top=2, time_unit="years")
-    assert {"2 others", "At time 1 (years)", "Risk within 0.5 years"} <= set(texts(figure))
+    assert {"2 others", f"Subject {subject} at 1 year", "Risk within 0.5 years"} <= set(
+        texts(figure)
+    )
     bars = figure.axes[0].containers[0]
     ends = [bar.get_x() + bar.get_width() for bar in bars]
     np.testing.assert_allclose([bar.get_x() for bar in bars], [found.baseline.item(), *ends[:-1]])

@@ -75,7 +75,7 @@ def test_scores_of_nobody_are_drawn_as_such():
 def drawing_warnings():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        figure = plots.plot_forecast(patient("患者甲", ("死亡", "이식")), "患者甲", time_label="年")
+        figure = plots.plot_forecast(patient("患者甲", ("死亡", "이식")), "患者甲", time_unit="年")
         figure.savefig(io.BytesIO(), format="png", dpi=30)
     return caught
 
