@@ -43,6 +43,11 @@ _MOST_SUBJECTS = 30
     metavar="ID",
     help="A subject who gets a page of their own. Can be repeated.",
 )
+@click.option(
+    "--reference",
+    type=INPUT,
+    help="The cohort to compare each --subject with, such as the training data.  [default: DATA]",
+)
 @score_options
 @sample_options
 @time_options
@@ -64,10 +69,13 @@ def command(model: str, data: str, output: str, subjects: tuple[str, ...], **opt
     Examples:
       rhf report model.rhf visits.csv -o report.html
       rhf report model.rhf test.csv -o test.html --horizon 12 --subject 007
+      rhf report model.rhf today.csv --subject 1042 --reference visits.csv
     """
     if len(subjects) > _MOST_SUBJECTS:
         raise click.UsageError(f"At most {_MOST_SUBJECTS} subjects can have a page.")
-    check_output(output, [model, data])
+    if options["reference"] and not subjects:
+        raise click.UsageError("--reference is for the pages of subjects. Add --subject.")
+    check_output(output, [model, data, options["reference"]])
 
     from rhf.cli._model import load_model, read_data
     from rhf.data import lookahead
@@ -79,9 +87,12 @@ def command(model: str, data: str, output: str, subjects: tuple[str, ...], **opt
     with overheard() as messages:
         if subjects:
             # A forecast also uses a measurement made at the very end of follow-up.
-            closing = isinstance(fitted, Forecaster)
-            now = read_data(fitted, data, options, need_event=False, keep_closing=closing)
-            chosen = Chosen(now, _find_subjects(subjects, now.records, data), options["horizon"])
+            needs = {"need_event": False, "keep_closing": isinstance(fitted, Forecaster)}
+            now = peers = read_data(fitted, data, options, **needs)
+            if options["reference"]:
+                peers = read_data(fitted, options["reference"], options, **needs)
+            places = _find_subjects(subjects, now.records, data)
+            chosen = Chosen(now, peers, places, options["horizon"])
         if not chosen or chosen.data.records.event.any():
             dataset = read_data(fitted, data, options, need_event=True)
             scored = Scored(dataset, score(fitted, dataset, options))

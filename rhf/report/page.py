@@ -23,9 +23,10 @@ class Scored(NamedTuple):
 
 
 class Chosen(NamedTuple):
-    """Subjects, as positions in ``data``, and how far ahead their risks are to look."""
+    """Subjects, as positions in ``data``, whom to compare them with, and how far to look."""
 
     data: Dataset
+    peers: Dataset
     places: Sequence[int]
     horizon: float | None
 
@@ -81,7 +82,7 @@ def render_report(
         seen = model.attach(chosen.data.X, chosen.data.records).recognised
         for place in chosen.places:
             with step("Explaining a subject"), overheard() as cautions:
-                page = subject_page(model, chosen.data, place, chosen.horizon, words)
+                page = subject_page(model, chosen.data, chosen.peers, place, chosen.horizon, words)
             parts["subjects"].append(page | {"cautions": cautions, "seen": seen[place]})
 
     templates = jinja2.Environment(

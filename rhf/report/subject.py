@@ -1,5 +1,6 @@
 """One subject's page: the measurements, the prediction over time, and what moved it."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +41,9 @@ class Split(NamedTuple):
 
 
 def subject_page(
-    model: Any, data: Dataset, place: int, horizon: float | None, words: Words
+    model: Any, data: Dataset, peers: Dataset, place: int, horizon: float | None, words: Words
 ) -> dict[str, Any]:
+    """The subject at ``place`` in ``data``, beside those at risk among ``peers``."""
     records = data.records
     label, own = records.ids[place], slice(*records.offsets[place : place + 2])
     start, stop, X = records.start[own], records.stop[own], data.X.iloc[records.rows[own]]
@@ -56,34 +58,38 @@ def subject_page(
     else:
         # A hazard belongs to the inside of a record, not to its start.
         horizon, first, now = None, (start[0] + stop[0]) / 2, (start[-1] + stop[-1]) / 2
+    in_force = peers.records.current if forecasts else peers.records.active
+    n_peers = int((in_force(np.arange(peers.records.n_subjects), now) >= 0).sum())
 
     outcomes, weight = [], pd.Series(0.0, index=X.columns)
     for cause in words.causes if forecasts else [None]:
-        asked = model, data.X, records, now, horizon, cause
-        versus = explain(*asked, subjects=[label])
-        since = explain(*asked, since=first, subjects=[label]) if len(start) > 1 else None
+        asked = partial(
+            explain, model, X, y, now, horizon, cause, reference=(peers.X, peers.records)
+        )
+        versus = asked() if n_peers >= _FEWEST_PEERS else None
+        since = asked(since=first) if len(start) > 1 else None
         outcome: dict[str, Any] = {
             "name": words.event(1 if cause is None else cause),
-            "prediction": versus.prediction.iloc[0],
-            "n_peers": int(versus.n_at_risk.iloc[0]),
-            "versus": _split(versus) if versus.n_at_risk.iloc[0] >= _FEWEST_PEERS else None,
+            "versus": versus and _split(versus),
             "since": since and _split(since),
         }
         for found in filter(None, (versus, since)):
             weight += found.contributions.iloc[0].abs().reindex(weight.index).fillna(0)
         if forecasts:
-            outcome["limits"] = (
-                table[table["cause"] == cause].iloc[-1].reindex(["lower", "upper"]).astype(float)
-            )
+            latest = table[table["cause"] == cause].iloc[-1]
+            outcome["prediction"] = latest["risk"]
+            outcome["limits"] = latest.reindex(["lower", "upper"]).astype(float)
             style: dict[str, Any] = {"time_unit": words.unit, "bare": True}
             outcome["image"], outcome["ahead"] = (
                 draw(plot, rows[rows["cause"] == cause], **style)
                 for plot, rows in ((plots.plot_risk_history, table), (plots.plot_forecast, ahead))
             )
         else:
+            paths = model.attach(X, y.assign(event=records.event[own]))
+            outcome["prediction"] = float(paths.hazard(len(start) - 1, now))
             outcome["image"] = draw(
                 plots.plot_trajectories,
-                model.attach(X, y.assign(event=records.event[own])),
+                paths,
                 [label],
                 time_label=words.axis,
                 labels={"ylabel": f"Hazard {words.per_unit}"},
@@ -99,6 +105,7 @@ def subject_page(
         "entry": start[0],
         "exit": stop[-1],
         "first": first,
+        "n_peers": n_peers,
         "now": now,
         "horizon": horizon,
         "events": [

@@ -88,8 +88,8 @@ class Words:
             for k, cause in enumerate(self.causes, 1)
         ]
         return (
-            f"The model is checked here on {records.n_subjects:,} subjects, followed for a median of "
-            f"{self.span(np.median(follow_up))}. Of these, {joined(counts)}."
+            f"The model is checked here on {records.n_subjects:,} subjects, followed for a median "
+            f"of {self.span(np.median(follow_up))}. Of these, {joined(counts)}."
         )
 
     def provenance(self, scores: Evaluation | ForecastScores, data: Dataset) -> str:

@@ -108,7 +108,7 @@ def test_a_subjects_page_has_the_models_risk_and_parts_that_add_up(forecasts):
 
 
 def test_todays_patient_needs_no_event_and_todays_value_counts(forecasts, tmp_path):
-    model, _, _, table = forecasts
+    model, data, _, table = forecasts
     today = table[table["id"] == ID].head(2).assign(stop=1.0, **{NAME: [-1, 2.5]})
     today.drop(columns="event").to_csv(tmp_path / "today.csv", index=False)
     page = report(model, tmp_path / "today.csv", "--subject", ID)
@@ -117,6 +117,9 @@ def test_todays_patient_needs_no_event_and_todays_value_counts(forecasts, tmp_pa
     assert f"was {percent(risk)} (" in page.text
     assert "-1 → 2.5" in page.texts
     assert "too few subjects followed at that time (1)" in page.text
+    page = report(model, tmp_path / "today.csv", "--subject", ID, "--reference", data)
+    usual = rhf.load(model).predict_risk(*split(table), 1, 1, CAUSES[0]).mean()
+    assert page.after("Average at 1 year") == [percent(usual)]
 
 
 def test_held_out_data_with_late_entry(hazards, tmp_path):
