@@ -49,7 +49,7 @@ def plot_effects(curves: pd.DataFrame, *, time_unit: str = "", ax: Axes | None =
         Levels of a category are drawn as points.
     """
     curves, asked = curves.dropna(axis=1, how="all"), curves.attrs
-    levels = asked.get("levels") or not pd.api.types.is_numeric_dtype(curves.index)
+    levels = bool(asked.get("levels")) or not pd.api.types.is_numeric_dtype(curves.index)
     curves = curves if levels else curves.sort_index()
     ax, handles = axes(ax), []
     for index, values in enumerate(curves.to_numpy().T):
@@ -63,7 +63,7 @@ def plot_effects(curves: pd.DataFrame, *, time_unit: str = "", ax: Axes | None =
         turn: Any = {"rotation": 45, "ha": "right"} if len("".join(names)) > 50 else {}
         ax.set_xticks(range(len(names)), names, parse_math=False, **turn)
         ax.set_xlim(-0.5, len(names) - 0.5)
-    legend(ax, handles, [_at(time, time_unit) for time in curves.columns])
+    legend(ax, handles, [_at(time, time_unit) for time in curves.columns], outside=levels)
     ax.set_ylim(0, 1.1 * curves.max(axis=None) or 1)
     if asked.get("horizon") is not None:
         in_percent(ax.yaxis)

@@ -45,7 +45,7 @@ def plot_forecast(
     ----------
     forecasts : DataFrame
         The columns id, now, horizon, cause and risk, as from `ForecastForest.forecast`. The
-        columns lower and upper, if present, are drawn as limits.
+        columns lower and upper, if present, are given in the legend, and drawn for the first cause.
     id : optional
         The subject. It can be left out if the table has only one.
     now : float, optional
@@ -77,9 +77,9 @@ def plot_forecast(
         handles.append(ax.fill_between(ahead, base, base + risk, color=colour, alpha=0.45, lw=0))
         text = f"{_name(cause, causes)}: {percent(risk[-1])}"
         if not np.isnan(lower[-1]):
-            limits = base + lower, base + upper
-            ax.plot(ahead, np.transpose(limits), color=colour, linewidth=0.8, linestyle="--")
             text += f" ({percent(lower[-1])} to {percent(upper[-1])})"
+            if index == 0:  # higher in the stack, limits would pass for those of the sum
+                ax.plot(ahead, np.c_[lower, upper], color=colour, linewidth=0.8, linestyle="--")
         base = base + risk
         # With few horizons, mark them: the line between them is no forecast.
         marks = {"marker": "o" if len(horizons) < 8 else "none", "markevery": slice(1, None)}
