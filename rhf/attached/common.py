@@ -15,6 +15,8 @@ class Attached:
 
     ``oob``: some subjects are taken out of bag. ``recognises_subjects``: the model knows its
     training subjects one by one, and not just as one unchanged table or not at all.
+    ``may_overlook``: they are too much alike for it to find all of them among others.
+    ``has_training_totals``: the records have as many subjects, events and time as training had.
     ``fitted_with``: which of "sample_weight" (unequal) and "groups" its fit had. ``scaled``: the
     fit made its out-of-bag expected events equal those observed.
     """
@@ -22,6 +24,8 @@ class Attached:
     records: Records
     oob: bool = False
     recognises_subjects: bool = False
+    may_overlook: bool = False
+    has_training_totals: bool = False
     fitted_with: frozenset[str] = frozenset()
     scaled: bool = False
 

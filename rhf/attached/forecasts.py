@@ -39,8 +39,10 @@ class ForecastPaths(Attached):
 
     ``risk(record, now, horizons)`` gives pairs x causes x horizons: each cause's probability in
     ``(now, now + horizon]``, for the subject of each record, which is the one in force at ``now``.
+    A forecast that looks past the time ``reach`` is an extrapolation.
     """
 
+    reach: float = np.inf
     workings: ForecastWorkings | None = None
 
     def __init__(

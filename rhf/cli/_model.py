@@ -1,6 +1,5 @@
 """A saved model together with new data, read the way that its training data was."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +9,7 @@ from rhf.cli._progress import status
 from rhf.data.reading.cells import FileOptions
 from rhf.data.reading.dataset import Dataset, read_for_model
 from rhf.data.reading.layout import METADATA_KEY, Layout
-from rhf.errors import DataError, DataWarning, warn
-from rhf.forest.base import BaseForest
+from rhf.errors import DataError, warn
 from rhf.forest.model import Model
 
 
@@ -64,29 +62,3 @@ def load_with_data(
 ) -> tuple[Any, Dataset]:
     loaded = load_model(model, options)
     return loaded, read_data(loaded, data, options, **needs)
-
-
-def score(
-    forest: BaseForest, data: Dataset, options: dict[str, Any]
-) -> "rhf.evaluation.Evaluation":
-    """Evaluate out of bag on the training data, and with all trees on any other."""
-    with status("Scoring", options["quiet"]):
-        result = rhf.evaluation.evaluate(
-            forest,
-            data.X,
-            data.records,
-            times=options["times"],
-            landmarks=options["landmarks"],
-            horizon=options["horizon"],
-            n_bootstrap=options["resamples"],
-            random_state=options["seed"],
-        )
-    counts = (result.n_subjects, result.n_events)
-    if not result.oob and counts == (forest.n_subjects_, forest.n_events_):
-        warnings.warn(
-            "The data has as many subjects and events as the training data, but other values, so "
-            "it is scored as new data. If it is an edited copy, the scores are too good.",
-            DataWarning,
-            stacklevel=2,
-        )
-    return result

@@ -16,7 +16,6 @@ from rhf.cli._options import (
 )
 from rhf.cli._output import check_output, table_format, write_table
 from rhf.cli._progress import status
-from rhf.errors import warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,10 +89,9 @@ def command(model: str, data: str, output: str | None, **options: Any) -> None:
 def score(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
     """`rhf.evaluate` with a command's `score_options`, and the data's weights and clusters."""
     from rhf.evaluation import evaluate
-    from rhf.evaluation.wording import EDITED_COPY
 
     with status("Scoring", options["quiet"]):
-        result = evaluate(
+        return evaluate(
             model,
             data.X,
             data.records,
@@ -105,9 +103,6 @@ def score(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
             n_bootstrap=options["resamples"],
             random_state=options["seed"],
         )
-    if EDITED_COPY in result.notes:
-        warn(EDITED_COPY)
-    return result
 
 
 def _forecast_table(result: "ForecastScores") -> "pd.DataFrame":

@@ -84,6 +84,11 @@ class Records:
         return moved if np.all(np.diff(moved, prepend=0) > 0) else edges
 
     @property
+    def follow_up(self) -> float:
+        """The time at risk of all subjects together."""
+        return float(self.stop.sum() - self.start.sum())
+
+    @property
     def recurrent(self) -> bool:
         """Whether anyone is followed on after an event."""
         return bool(self.event.sum() > self.event[self.offsets[1:] - 1].sum())

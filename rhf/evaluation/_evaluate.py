@@ -206,7 +206,7 @@ def _forecaster(
             "one, or fit the model again with a longer one."
         )
     if landmarks is None:
-        landmarks = among_landmarks(sample, model.landmarks_, horizon)
+        landmarks = among_landmarks(sample, model.landmarks_, horizon, paths.reach)
     moments, _ = choose_landmarks(sample, landmarks, horizon)
     outcomes = list(outcomes_at(sample, moments, horizon))
     risks = []

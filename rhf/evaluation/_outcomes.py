@@ -98,19 +98,28 @@ def checked_horizon(horizon: object) -> float:
     return float(horizon)
 
 
-def among_landmarks(sample: Sample, learned: ArrayLike, horizon: float) -> np.ndarray:
+def among_landmarks(sample: Sample, learned: ArrayLike, horizon: float, reach: float) -> np.ndarray:
     """At most five of a forecaster's own landmarks, among those that leave enough to score."""
-    records = sample.records
-    landmarks = np.unique(records.snap(learned))
-    at_risk, reach = np.array(
+    landmarks = np.unique(sample.records.snap(_readable(np.asarray(learned, dtype=float))))
+    landmarks = landmarks[: max(1, np.count_nonzero(landmarks + horizon <= reach * (1 + 1e-9)))]
+    at_risk, known = np.array(
         [(len(o.wait), o.known.sum()) for o in outcomes_at(sample, landmarks, horizon)]
     ).T
     # Censoring weights are unsteady where few are left, or few of them are seen through.
-    landmarks = landmarks[(10 * at_risk >= at_risk.max()) & (4 * reach > at_risk)]
+    landmarks = landmarks[(10 * at_risk >= at_risk.max()) & (4 * known > at_risk)]
     if not len(landmarks):
         return choose_landmarks(sample, None, horizon)[0]
     places = np.linspace(0, len(landmarks) - 1, _DEFAULT_LANDMARKS).round().astype(int)
     return landmarks[np.unique(places)]
+
+
+def _readable(times: np.ndarray) -> np.ndarray:
+    """Sorted times with few digits, within their span. Those that a person chose stay."""
+    if len(times) < 2 or all(float(f"{time:.6g}") == time for time in times):
+        return times
+    rounded = times.round(1 - int(np.floor(np.log10(times[-1] - times[0]))))
+    inside = rounded[(rounded >= times[0]) & (rounded <= times[-1])]
+    return inside if len(inside) else times
 
 
 def notes_on_periods(records: Records, landmarks: np.ndarray, horizon: float) -> list[str]:

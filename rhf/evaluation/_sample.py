@@ -129,7 +129,12 @@ def provenance(model: Any, paths: Attached, sample: Sample) -> tuple[int, str, l
                 "Fit it again to have subjects recognised one by one."
             )
     notes = [note] if note else []
-    fitted = getattr(model, "n_subjects_", None), getattr(model, "n_events_", None)
-    if seen < total and (total, sample.n_events) == fitted:
+    if seen < total and paths.has_training_totals:
         notes.append(EDITED_COPY)
+        warn(EDITED_COPY)
+    elif seen < total and paths.may_overlook:
+        notes.append(
+            "Many training subjects have the same covariates and times, so some could be among "
+            "these without being recognised. If so, the scores are too good."
+        )
     return seen, headline, notes

@@ -183,6 +183,12 @@ class BaseForest(Model):
         if not (self._fitted.facts.get("recurrent") or records.recurrent):
             record[records.event[record] & (moment >= records.stop[record])] = -1
         risk = paths.risk(record, moment, moment + length)
+        if np.any(moment[record >= 0] < self.first_entry_ - 0.1 * length):
+            warn(
+                f"The forest knows no hazard before time {self.first_entry_:.6g}, when follow-up "
+                "began in training, so a risk from an earlier moment counts only the time after "
+                "that. Check that these times are on the training scale."
+            )
         warn(held_state_notice(), category=AssumptionWarning)
         return pd.Series(risk, index=pd.Index(records.ids, name="id"), name="risk")
 

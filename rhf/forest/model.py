@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isclose
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -103,6 +104,7 @@ class Model(BaseEstimator):
         facts |= {
             "n_events": int(records.event.sum()),
             "n_records": len(records),
+            "follow_up": records.follow_up,
             "recurrent": records.recurrent,
             "censoring": records.censoring,
             "n_subjects": records.n_subjects,
@@ -218,7 +220,9 @@ class Model(BaseEstimator):
             facts["n_subjects"] = core.in_bag.shape[1]
         fingerprints = None
         if "fingerprints" in part:
-            fingerprints = Fingerprints.restored(part.part("fingerprints"), facts["n_subjects"])
+            fingerprints = Fingerprints.restored(
+                part.part("fingerprints"), facts["n_subjects"], len(binner.features)
+            )
         archive.require(facts["n_events"] > 0 and (fingerprints or facts["digest"]), "facts")
         return self._become(Fitted(binner, core, facts, fingerprints), dict(part["metadata"]))
 
@@ -278,8 +282,18 @@ class Model(BaseEstimator):
 
     def _described(self, paths: Paths) -> Paths:
         """Tell attached paths what scores must know about the fit."""
-        paths.recognises_subjects = self._fitted.fingerprints is not None
-        paths.fitted_with = frozenset(self._fitted.facts.get("fitted_with", ()))
+        fingerprints, facts, records = self._fitted.fingerprints, self._fitted.facts, paths.records
+        paths.recognises_subjects = fingerprints is not None
+        paths.may_overlook = fingerprints is not None and fingerprints.are_coarse
+        paths.fitted_with = frozenset(facts.get("fitted_with", ()))
+        paths.has_training_totals = (
+            records.n_subjects == self.n_subjects_
+            and records.event.sum() == self.n_events_
+            and (
+                "follow_up" not in facts
+                or isclose(records.follow_up, facts["follow_up"], rel_tol=1e-3)
+            )
+        )
         return paths
 
     @property

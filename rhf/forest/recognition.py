@@ -1,9 +1,10 @@
 """Recognise a model's training subjects one by one, from fingerprints that hold no ids.
 
 A fingerprint is a hash of binned covariates and of times rounded to about four digits, so that
-it survives a text file and single precision. There are three kinds, from strict to lax: all of
-a subject's records; one record's covariates and stop; one record's covariates. The lax kinds
-find a subject who has lost rows or follow-up.
+it survives a text file and single precision. There are four kinds, from strict to lax: all of
+a subject's records; one record's covariates and stop; one record's covariates; and the last
+record seen coarsely, in several ways. The lax kinds find a subject who has lost rows or
+follow-up, or whose values were rounded or partly changed.
 
 Strangers can share a fingerprint, as they do with a few discrete covariates and tied times. So
 the matches of a kind count only if there are clearly more of them than chance would give.
@@ -13,13 +14,16 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
+from scipy.special import betaln, pdtr, pdtrc
 
 from rhf.data.records import Records
 from rhf.forest._runtime import slices
+from rhf.forest.binning import MISSING
 from rhf.storage.archive import Part, require
 
 KEPT_RECORDS = 8  # of each subject: the first, the last, and some evenly between
+_VIEWS = 12  # of the last record, each with other cuts and other covariates
+_VIEW_COLUMNS, _VIEW_LEVELS = 10, 16
 _FALSE_ALARM = 1e-3
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -28,14 +32,17 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 class Fingerprints:
     """``whole`` has one hash per training subject.
 
-    ``ends`` and ``states`` are subjects x kept records, and zero where a hash is not the
-    subject's alone. ``chance`` is, for each of the three kinds, the probability that a
-    stranger's hash equals one that is some training subject's alone.
+    ``ends`` and ``states`` are subjects x kept records and ``views`` subjects x views, with zero
+    where a hash is not the subject's alone. A view joins ``widths`` bins of each covariate.
+    ``chance`` is, for each of the four kinds, the probability that a stranger's hash equals one
+    that is some training subject's alone.
     """
 
     whole: np.ndarray
     ends: np.ndarray
     states: np.ndarray
+    views: np.ndarray
+    widths: np.ndarray
     chance: np.ndarray
 
     @classmethod
@@ -56,19 +63,34 @@ class Fingerprints:
         _, whole_chance = _exclusive(whole[:, None], likely_end[:, -1:])
         ends, end_chance = _exclusive(_mixed(state + stop), likely_end)
         states, state_chance = _exclusive(state, likely)
-        return cls(whole, ends, states, np.array([whole_chance, end_chance, state_chance]))
+        last = bins[:, kept[:, -1]]
+        widths = np.maximum(last.max(axis=1, where=last != MISSING, initial=0) // _VIEW_LEVELS, 1)
+        views, likely = _views(bins, records, widths)
+        views, view_chance = _exclusive(views, likely / _VIEWS)
+        chance = np.array([whole_chance, end_chance, state_chance, view_chance])
+        return cls(whole, ends, states, views, widths, chance)
+
+    @property
+    def are_coarse(self) -> bool:
+        """Whether so many subjects are alike that some could hide among strangers."""
+        return bool(self.chance[0] > 0.2 or 2 * len(np.unique(self.whole)) < len(self.whole))
 
     def stored(self) -> dict[str, Any]:
         return dict(vars(self))
 
     @classmethod
-    def restored(cls, part: Part, n_subjects: int) -> Self:
-        chance = part.array("chance", np.float64, 3)
-        require(chance.min() >= 0, "fingerprints")
+    def restored(cls, part: Part, n_subjects: int, n_features: int) -> Self:
+        chance, widths = (
+            part.array("chance", np.float64, 4),
+            part.array("widths", np.uint8, n_features),
+        )
+        require(chance.min() >= 0 and widths.min() > 0, "fingerprints")
         return cls(
             part.array("whole", np.uint64, n_subjects),
             part.array("ends", np.uint64, n_subjects, None),
             part.array("states", np.uint64, n_subjects, None),
+            part.array("views", np.uint64, n_subjects, _VIEWS),
+            widths,
             chance,
         )
 
@@ -80,15 +102,39 @@ class Fingerprints:
         """Each subject's place among the training subjects, or -1."""
         state = _states(bins)
         whole = _whole(state, records)
-        found = self._as_a_group(whole) if records.event.any() else np.full(len(whole), -1)
+        found = self._in_order(whole)
+        if found.max() < 0 and records.event.any():
+            found = self._as_a_group(whole)
         alone = _exclusive(self.whole[:, None], np.zeros((len(self.whole), 1)))[0]
         _claim(found, np.arange(len(whole)), whole, alone, self.chance[0])
         if found.min() < 0:
             ends = _mixed(state + _rounded(records.stop))
             _claim(found, records.subject, ends, self.ends, self.chance[1])
+        if found.min() < 0:
+            subject = np.repeat(np.arange(len(whole)), _VIEWS)
+            views = _views(bins, records, self.widths)[0].ravel()
+            _claim(found, subject, views, self.views, self.chance[3])
         # Training subjects with an event have kept its time, so some would have been found.
         if found.min() < 0 and (found.max() >= 0 or not records.event.any()):
             _claim(found, records.subject, state, self.states, self.chance[2])
+        return found
+
+    def _in_order(self, whole: np.ndarray) -> np.ndarray:
+        """Find a part of the training table, or all of it among others, by the subjects' order.
+
+        This works where subjects are too much alike to be told one by one.
+        """
+        found, is_part = np.full(len(whole), -1), len(whole) <= len(self.whole)
+        few, many = (whole, self.whole) if is_part else (self.whole, whole)
+        rest = enumerate(many.tolist())
+        places = [next((k for k, own in rest if own == wanted), -1) for wanted in few.tolist()]
+        if places[-1] < 0:
+            return found
+        _, kind, copies = np.unique(many, return_inverse=True, return_counts=True)
+        choices = -betaln(len(many) - len(few) + 1, len(few) + 1) - np.log(len(many) + 1)
+        # The root allows for tables that are both sorted by something else, such as time.
+        if choices + np.log(copies[kind[places]] / len(many)).sum() / 2 < np.log(_FALSE_ALARM):
+            found[slice(None) if is_part else places] = places if is_part else np.arange(len(few))
         return found
 
     def _as_a_group(self, whole: np.ndarray) -> np.ndarray:
@@ -186,11 +232,39 @@ def _states(bins: np.ndarray) -> np.ndarray:
     return hashes
 
 
+def _views(bins: np.ndarray, records: Records, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coarse hashes of each subject's last record, and how probable each is; subjects x views.
+
+    A value that rounding has moved across the cut of one view stays within a level of the next.
+    Each view leaves out a fifth of the covariates, or more of many, so none is in them all.
+    """
+    last = records.offsets[1:] - 1
+    last = np.maximum(last - (records.start[last] == records.stop[last]), records.offsets[:-1])
+    octaves = np.log2(np.maximum(records.stop[last], 1e-300)) + 1024
+    usable = np.argsort(_mixed(np.arange(1, len(bins) + 1, dtype=np.uint64)))
+    n_used = min(_VIEW_COLUMNS, len(bins) - (len(bins) + 2) // 5)
+    hashes, likely = np.empty((len(last), _VIEWS), np.uint64), np.ones((len(last), _VIEWS))
+    for view in range(_VIEWS):
+        shift = (view * 5 % _VIEWS + 0.37) / _VIEWS
+        levels = [2 * (_VIEW_LEVELS * octaves + shift).astype(np.int64) + records.event[last]]
+        for j in np.take(usable, view * n_used + np.arange(n_used), mode="wrap"):
+            own = bins[j, last].astype(np.int64)
+            level = (own + int((shift + 0.618 * j) % 1 * widths[j])) // widths[j]
+            levels.append(np.where(own == MISSING, MISSING, level))
+        combined = np.full(len(last), view + 1, dtype=np.uint64)
+        for level in levels:
+            combined = combined * _ODD + level.astype(np.uint64)
+            likely[:, view] *= np.bincount(level)[level] / len(last)
+        hashes[:, view] = _mixed(combined)
+    return hashes, likely
+
+
 def _whole(state: np.ndarray, records: Records) -> np.ndarray:
     hashes = np.empty_like(state)
     for part in slices(len(hashes), 1 << 15):
         times = (_rounded(records.start[part]) << 32) + _rounded(records.stop[part])
         hashes[part] = _mixed(state[part] + (times << 8) + records.cause[part])
+    hashes[records.start == records.stop] = 0  # fitting passed over closing records
     return np.add.reduceat(hashes, records.offsets[:-1])
 
 

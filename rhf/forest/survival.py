@@ -15,6 +15,7 @@ from rhf.data.records import Records
 
 # Shrinkage can carry a period's estimated probability past one.
 _MOST_PER_PERIOD = 0.999
+_FEW_ENTRIES = 10
 
 
 class TimeScale(NamedTuple):
@@ -25,8 +26,13 @@ class TimeScale(NamedTuple):
 
     @classmethod
     def of(cls, records: Records, weight: np.ndarray, grid: np.ndarray) -> "TimeScale":
-        entry = float(records.start[records.offsets[:-1]][weight > 0].min())
-        return cls(entry, tie_steps(records, grid))
+        entries = np.sort(records.start[records.offsets[:-1]][weight > 0])
+        events = records.stop[records.event]
+        # A few subjects who entered long before the rest, and had no event, tell of no hazard.
+        few = entries[: np.clip(len(entries) // 50, 1, _FEW_ENTRIES)]
+        usual = few[few < events.min()].max(initial=few[0])
+        is_apart = usual - few[0] > 0.1 * (events.max() - few[0])
+        return cls(float(usual if is_apart else few[0]), tie_steps(records, grid))
 
     def stored(self) -> dict[str, Any]:
         return {"entry": self.entry, "steps": self.steps.tolist()}
