@@ -22,9 +22,9 @@ import pandas as pd
 
 from competitors._engines.design import Design
 from competitors._settings import require
-from competitors.contract import Cohort, Method, MethodError, NotApplicable
+from competitors.contract import Cohort, Method, MethodError, NotApplicable, Question
 
-__all__ = ["CommandError", "CommandMethod"]
+__all__ = ["CommandError", "CommandForecaster", "CommandMethod"]
 
 _NOT_APPLICABLE = 3
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -59,7 +59,8 @@ class CommandMethod(Method):
             remedy = f" Install it with: {self.install}" if self.install else ""
             raise MethodError(f"{name} needs the program {self.command[0]}, not found.{remedy}")
 
-    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+    def _begin(self, train: Cohort, **further: Any) -> None:
+        """Make the folder, with the columns and the settings."""
         self._folder = Path(tempfile.mkdtemp(prefix="rhf-method-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         self._design = Design(train.X) if self.numeric else None
@@ -69,13 +70,17 @@ class CommandMethod(Method):
         static = [int(source in train.static) for source in sources]
         self._write("columns", {"column": self._columns, "name": names, "static": static})
         run = {"seed": self.seed, "threads": self.threads, "measured_at": train.measured_at}
-        self._write("settings", {k: [_as_text(v)] for k, v in (self.settings | run).items()})
+        self._write_test = lru_cache(maxsize=1)(lambda test: self._write_records("test", test))
+        settings = self.settings | run | further
+        self._write("settings", {key: [_as_text(value)] for key, value in settings.items()})
+
+    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+        self._begin(train)
         self._write("grid", {"time": grid})
-        self._write_records("train", train)
+        self._write_records("train", train, event=np.asarray(train.event, int))
         self._run("fit")
         own = (self._folder / "breaks.csv").exists()
         self._breaks = self._read("breaks", "time") if own else grid
-        self._write_test = lru_cache(maxsize=1)(lambda test: self._write_records("test", test))
         self._markers = lru_cache(maxsize=1)(self._run_markers)
 
     def hazard(self, test: Cohort, subject: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -99,18 +104,16 @@ class CommandMethod(Method):
 
     def _ask(self, step: str, test: Cohort, subject: np.ndarray, time: np.ndarray) -> None:
         self._write_test(test)
-        record = test.active(subject, time)
+        record = test.last if step == "forecast" else test.active(subject, time)
         self._write("queries", {"subject": subject + 1, "time": time, "record": record + 1})
         (self._folder / f"{step}.csv").unlink(missing_ok=True)  # never read an earlier answer
         self._run(step)
 
-    def _write_records(self, name: str, cohort: Cohort) -> None:
+    def _write_records(self, name: str, cohort: Cohort, **outcome: Any) -> None:
         table = {"subject": cohort.subject + 1, "start": cohort.start, "stop": cohort.stop}
-        if name == "train":
-            table["event"] = np.asarray(cohort.event, int)
         X = cohort.X
         values = self._design.columns(X) if self._design else (X[c].to_numpy() for c in X.columns)
-        self._write(name, table | dict(zip(self._columns, values, strict=True)))
+        self._write(name, table | outcome | dict(zip(self._columns, values, strict=True)))
 
     def _write(self, name: str, columns: Mapping[str, Any]) -> None:
         pd.DataFrame(columns).to_csv(self._folder / f"{name}.csv", index=False, na_rep="NA")
@@ -161,6 +164,31 @@ class CommandMethod(Method):
             raise NotApplicable(output.rpartition("\n")[2] or "the command gave no reason")
         if status:
             raise CommandError(f"{what} ended with status {status}: {output[-1000:]}")
+
+
+class CommandForecaster(CommandMethod):
+    """A command that also has the steps ``fit_forecast`` and ``forecast``."""
+
+    #: Set this if the command has no ``fit`` and ``hazard`` steps.
+    forecast_only: ClassVar[bool] = False
+
+    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+        if self.forecast_only:
+            raise NotApplicable("it forecasts, and gives no hazard")
+        super().fit(train, grid)
+
+    def fit_forecast(self, train: Cohort, question: Question) -> None:
+        self._causes = question.causes
+        self._begin(train, horizon=question.horizon, causes=question.causes)
+        self._write("landmarks", {"time": question.landmarks})
+        self._write_records("train", train, event=np.asarray(train.event, int), cause=train.cause)
+        self._run("fit_forecast")
+
+    def predict_forecast(self, test: Cohort, now: float) -> np.ndarray:
+        n = test.n_subjects
+        self._ask("forecast", test, np.arange(n), np.full(n, now))
+        columns = [f"risk{cause + 1}" for cause in range(self._causes)]
+        return np.column_stack([self._read("forecast", name, n) for name in columns])
 
 
 def _as_text(value: Any) -> str | None:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from competitors._settings import MethodError, missing_dependency, resolve
 
-__all__ = ["Cohort", "Method", "MethodError", "NotApplicable"]
+__all__ = ["Cohort", "Forecaster", "Method", "MethodError", "NotApplicable", "Question"]
 
 
 class NotApplicable(Exception):
@@ -102,6 +102,18 @@ class Cohort:
         return starts, self.subject * (len(starts) + 1) + rank
 
 
+@dataclass(frozen=True, eq=False)
+class Question:
+    """What will be forecast: each cause's risk within ``horizon`` of each of the ``landmarks``.
+
+    The causes are numbered from 1 to ``causes``. A training sample may lack a rare one.
+    """
+
+    horizon: float
+    landmarks: np.ndarray
+    causes: int = 1
+
+
 class Method(ABC):
     """A hazard estimator. Define one subclass per file; the file's name is the method's name.
 
@@ -163,3 +175,34 @@ class Method(ABC):
     def instantaneous_marker(self, test: Cohort, grid: np.ndarray) -> np.ndarray | None:
         """Subjects x grid, for the incident AUC. ``None`` stands for the hazard."""
         return None
+
+    def fit_forecast(self, train: Cohort, question: Question) -> None:
+        """Learn to forecast, in place of `fit`. A method without this has its state held."""
+        raise NotImplementedError
+
+    def predict_forecast(self, test: Cohort, now: float) -> np.ndarray:
+        """Subjects x causes: the chance that the next event has that cause, within the horizon.
+
+        ``test`` holds the subjects at risk at ``now``, and their records that start by then.
+        """
+        raise NotImplementedError
+
+
+class Forecaster(Method):
+    """A method that forecasts and gives no hazard. It joins only the run ``forecast``."""
+
+    forecast_only: ClassVar[bool] = True
+
+    def fit(self, train: Cohort, grid: np.ndarray) -> None:
+        raise NotApplicable("it forecasts, and gives no hazard")
+
+    def hazard(self, test: Cohort, subject: np.ndarray, time: np.ndarray) -> np.ndarray:
+        raise NotApplicable("it forecasts, and gives no hazard")
+
+    @abstractmethod
+    def fit_forecast(self, train: Cohort, question: Question) -> None:
+        """Learn from the training records and their ``cause``, or raise `NotApplicable`."""
+
+    @abstractmethod
+    def predict_forecast(self, test: Cohort, now: float) -> np.ndarray:
+        """As in `Method`."""

@@ -20,8 +20,8 @@ records: null
 replicates: null
 datasets: null
 
-# In a run, null stands for all that are found: for `methods`, all but those in `exclude`
-# and lightgbm, which runs only where it is named.
+# In a run, null stands for all that are found: for `methods`, all but those in `exclude`.
+# The shipped methods beyond the paper's and the forests join only the runs that `include` them.
 paper:
   simulations: [sim1, sim2, sim3]
   sample_sizes: [2500, 500]
@@ -45,6 +45,7 @@ prospective:
   records: [20]
   replicates: 30
   methods: null
+  include: [cox_smooth, pamm, lightgbm]
   exclude: [cox_r, rhf_raw]
 
 real:
@@ -54,14 +55,39 @@ real:
   replicates: 5  # repeats of the cross-validation
   grid: {min_events: 10, max_cells: 50}  # some data sets have fewer than 100 events
   methods: null
+  include: [cox_smooth, pamm, lightgbm]
   exclude: [cox_r, rhf_raw]
 
-publish: [paper, prospective, real]  # those of them that have been run
+forecast:
+  simulations: null
+  sample_sizes: [1000]
+  replicates: 10
+  datasets: null
+  files: {}  # such as {trial: {path: trial.csv, causes: [death, transplant], horizon: 3}}
+  max_subjects: 2000  # a larger shipped cohort is thinned at random; null for no limit
+  folds: 5
+  repeats: 2  # of the cross-validation, and at most `replicates`
+  grid: {min_events: 10, max_cells: 50}  # for the hazard methods, whose state is held
+  methods: null
+  include:
+    [rhf_forecast, landmark_cox, landmark_lightgbm, landmark_rftvc, dynamic_deephit,
+     survival_boost, cox_smooth]
+  exclude: [boxhed, cox_r, cox_tdc, deepsurv, loghaz_nn, rhf, rhf_default, rhf_raw, rsf, rsf_landmark]
+
+forecast_quick:  # what differs from `forecast`
+  sample_sizes: [500]
+  replicates: 3
+  datasets: [pbcseq]
+  repeats: 1
+  include: [rhf_forecast, landmark_cox, landmark_lightgbm]
+
+publish: [paper, prospective, real, forecast]  # those of them that have been run
 
 verify:
   replicates: 1
   tolerance: 1.0e-6  # relative, for methods not named below
-  tolerances: {cox_tdc: 1.0e-4, cox_r: 1.0e-4, deepsurv: 0.02, loghaz_nn: 0.02}
+  tolerances: {cox_tdc: 1.0e-4, cox_r: 1.0e-4, deepsurv: 0.02, loghaz_nn: 0.02,
+               dynamic_deephit: 0.02}
 
 # The ICU studies: docs/mimic.md and docs/icu-example.md.
 mimic_dir: null

@@ -2,6 +2,7 @@
 
 A score is one file, named after its column. It defines ``score(prediction) -> float``, ``LABEL``
 and ``PROTOCOLS``, and may define ``BETTER`` ("higher" or "lower"), ``LOG_SCALE`` and ``REFERENCE``.
+It is given a `Prediction`, or under the protocols "forecast" and "forecast_real" `Forecasts`.
 """
 
 from collections.abc import Callable
@@ -9,9 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rhf.data.records import Records
-from rhf.evaluation import LandmarkScores, landmark_scores
+from rhf.evaluation import ForecastScores, LandmarkScores, landmark_scores, score_forecasts
 from rhf.paths import HazardPaths, PathPrediction
 
 AtPairs = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -87,3 +89,34 @@ class Prediction:
         if horizon == 0 or not self.test.event.any():
             return None
         return landmark_scores(self.paths, times[:-1], horizon, n_bootstrap=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """One fitted method's forecasts for one test sample.
+
+    Attributes:
+        test: The test outcomes. Causes are numbered from 1.
+        risk: Landmarks x subjects x causes; NaN for a subject who is not at risk.
+        true_risk: The same from the mechanism, given what was observed. None for real data.
+    """
+
+    test: Records
+    landmarks: np.ndarray
+    horizon: float
+    risk: np.ndarray
+    true_risk: np.ndarray | None = None
+
+    @cached_property
+    def scores(self) -> ForecastScores | None:
+        """The library's scores, or None if the sample has no event or nobody at a landmark."""
+        k, subject, cause = np.nonzero(~np.isnan(self.risk))
+        if not len(k) or not self.test.event.any():
+            return None
+        table = {"id": self.test.ids[subject], "now": self.landmarks[k], "horizon": self.horizon}
+        table |= {"cause": cause + 1, "risk": self.risk[k, subject, cause]}
+        return score_forecasts(self.test, pd.DataFrame(table), thresholds=0.1, n_bootstrap=0)
+
+    def overall(self, score: str, cause: int = 1) -> float:
+        """A score of `ForecastScores.summary`, over all landmarks."""
+        return self.scores.summary().loc[(cause, score), "value"] if self.scores else np.nan

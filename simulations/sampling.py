@@ -6,6 +6,7 @@ import inspect
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,15 +26,15 @@ class Sample:
     truth: Mechanism
 
 
-def mechanism_in(module: ModuleType) -> type[Mechanism]:
+def mechanism_in(module: ModuleType, kind: type = Mechanism) -> Any:
     """The one mechanism that a simulation's file defines."""
     found = [
         value
         for _, value in inspect.getmembers(module, inspect.isclass)
-        if issubclass(value, Mechanism) and value.__module__ == module.__name__
+        if issubclass(value, kind) and value.__module__ == module.__name__
     ]
     if len(found) != 1:
-        raise TypeError(f"{module.__file__} must define one subclass of Mechanism")
+        raise TypeError(f"{module.__file__} must define one subclass of {kind.__name__}")
     return found[0]
 
 
@@ -53,7 +54,8 @@ def simulate(
     if protocol not in ("paper", "prospective"):
         raise ValueError(f"protocol must be 'paper' or 'prospective', not {protocol!r}")
     if isinstance(simulation, str):
-        simulation = mechanism_in(importlib.import_module(f"simulations.{simulation}"))
+        found = mechanism_in(importlib.import_module(f"simulations.{simulation}"))
+        return simulate(found, n, records, protocol, seed)
     rng = np.random.default_rng(seed)
     truth = simulation(n, rng)
     end, event = _outcomes(truth, rng)

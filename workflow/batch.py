@@ -10,6 +10,7 @@ from workflow import plugins, registry
 from workflow.fingerprint import code_digest, digest, file_digest
 
 KEY_COLUMNS = ("protocol", "simulation", "dataset", "n", "records", "replicate", "fold", "method")
+REAL = ("real", "forecast_real")  # the protocols that cross-validate on a data set
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class Scenario:
     """A simulation at one size, or a real data set.
 
     ``source`` is a simulation's or a data set's source, or a user's data file.
-    ``reading`` holds the file's options for `rhf.read_records`.
+    ``reading`` holds the file's options for `rhf.read_records`, or the ``path`` that a data set
+    loads from. ``question`` holds a file's horizon and landmarks, and any limit on the subjects.
     """
 
     protocol: str
@@ -27,16 +29,22 @@ class Scenario:
     records: int = 0
     folds: int = 1
     reading: dict[str, Any] = field(default_factory=dict)
+    question: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_real(self) -> bool:
+        return self.protocol in REAL
 
     @property
     def title(self) -> str:
-        size = f"-n{self.n}-r{self.records}" if self.n else ""
+        size = "".join(f"-{k}{count}" for k, count in (("n", self.n), ("r", self.records)) if count)
         return f"{self.protocol}-{self.name}{size}"
 
     @property
     def loader(self) -> str:
         """The module that makes this scenario's samples."""
-        return "workflow.steps." + ("real_data" if self.protocol == "real" else "simulated_data")
+        simulated = "forecast_data" if self.protocol == "forecast" else "simulated_data"
+        return "workflow.steps." + ("real_data" if self.is_real else simulated)
 
     @property
     def is_file(self) -> bool:
@@ -48,7 +56,9 @@ class Scenario:
             data = file_digest(Path(self.source))
         else:
             code.append(plugins.file_of(self.source))
-        return [self.title, self.folds, self.reading, data, code_digest(*code)]
+        if path := self.reading.get("path"):
+            data = _stamps(Path(path).expanduser())
+        return [self.title, self.folds, self.reading, self.question, data, code_digest(*code)]
 
 
 @dataclass(frozen=True)
@@ -104,3 +114,10 @@ class Batch:
 @cache
 def _method_digest(method: str, *paths: str) -> str:
     return code_digest(*registry.source_files(method, paths))
+
+
+@cache
+def _stamps(path: Path) -> str:
+    """Changes with the size or date of a file, or of any file in a folder."""
+    files = [path] if path.is_file() else sorted(path.rglob("*"))
+    return digest([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])

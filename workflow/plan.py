@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ from workflow.config import unknown
 from workflow.errors import ConfigError
 from workflow.fingerprint import digest
 from workflow.icu_plan import Studies
-from workflow.registry import TRUE_HAZARD
+from workflow.registry import TRUE_FORECAST, TRUE_HAZARD, TRUTHS
 
-SECTIONS = ("paper", "quick", "prospective", "real")
+SECTIONS = ("paper", "quick", "prospective", "real", "forecast", "forecast_quick")
+FORECASTS = SECTIONS[-2:]
 
 _REPLICATES_TO_STAND_ALONE = 20
 _PAPER_SIMULATIONS = ("sim1", "sim2", "sim3")
@@ -54,9 +55,10 @@ class Planner:
             plugins.find(kind, config[f"{kind}_paths"])
             for kind in ("method", "simulation", "score", "dataset")
         )
+        self.mechanisms = plugins.find("mechanism")
         self.studies = Studies(config)
         for found, taken in (
-            (self.methods, {TRUE_HAZARD}),
+            (self.methods, set(TRUTHS)),
             (self.simulations, _TAKEN_BY_TARGETS | set(self.studies.sources)),
             (self.studies.sources, _TAKEN_BY_TARGETS),
             (self.scores, _TAKEN_BY_COLUMNS),
@@ -86,13 +88,15 @@ class Planner:
 
     def _check_names(self) -> None:
         config = self.config
-        methods = [*self.methods, TRUE_HAZARD]
+        methods = [*self.methods, *TRUTHS]
+        files = [name for one in ("real", "forecast") for name in config[one]["files"] or {}]
         known = {
             "methods": (methods, "method"),
             "exclude": (methods, "method"),
-            "simulations": (list(self.simulations), "simulation"),
+            "include": (methods, "method"),
+            "simulations": ([*self.simulations, *self.mechanisms], "simulation"),
             "paper_protocol": (list(self.simulations), "simulation"),
-            "datasets": ([*self.datasets, *(config["real"]["files"] or {})], "data set"),
+            "datasets": ([*self.datasets, *files], "data set"),
         }
         sections = {"": config} | {f"{name}.": config[name] for name in SECTIONS}
         for (prefix, section), (key, (choices, what)) in product(sections.items(), known.items()):
@@ -113,35 +117,95 @@ class Planner:
     def _settings(self, name: str) -> dict[str, Any]:
         """The run's own section, under the overrides at the top of the config."""
         config = self.config
-        section = {"grid": config["grid"], **config[name if name in SECTIONS else "quick"]}
+        section = {"grid": config["grid"], **(config["forecast"] if name in FORECASTS else {})}
+        section |= config[name if name in SECTIONS else "quick"]
         section |= {
             key: config[key] for key in _OVERRIDES if key in section and config[key] is not None
         }
         if name not in SECTIONS:
             section["simulations"] = [name]
-        exclude = section.pop("exclude") or ()
-        usual = [one for one, source in self.methods.items() if not plugins.is_optional(source)]
-        everyone = [one for one in [*usual, TRUE_HAZARD] if one not in exclude]
-        methods = section["methods"] or everyone
-        section["methods"] = [one for one in methods if (name, one) != ("real", TRUE_HAZARD)]
-        if name == "real" and section["datasets"] is None:
-            section["datasets"] = list(self.datasets)
-        if name == "real" and config["datasets"] is None:
-            section["datasets"] = list(
-                dict.fromkeys([*section["datasets"], *(section["files"] or {})])
-            )
+        if name in FORECASTS:
+            section["repeats"] = min(section["repeats"], section["replicates"])
+            # Who names some data at the top of the config wants no other.
+            for one, other in permutations(("simulations", "datasets")):
+                if config[one] and not config[other]:
+                    section[other] = []
+        if "datasets" in section:
+            if section["datasets"] is None:
+                section["datasets"] = self._usual_datasets(name)
+            if config["datasets"] is None and not (name in FORECASTS and config["simulations"]):
+                named = [*section["datasets"], *(section["files"] or {})]
+                section["datasets"] = list(dict.fromkeys(named))
         if name != "real" and section["simulations"] is None:
-            section["simulations"] = list(self.simulations)
+            section["simulations"] = list(self._simulations(name))
+        section["methods"] = self._methods(name, section)
         given = config["method_settings"] or {}
         settings = {one: given[one] for one in section["methods"] if given.get(one)}
         return {"seed": config["seed"], **section, "method_settings": settings}
 
+    def _methods(self, name: str, section: dict[str, Any]) -> list[str]:
+        exclude, include = section.pop("exclude") or (), section.pop("include", None) or ()
+        truth = TRUE_FORECAST if name in FORECASTS else None if name == "real" else TRUE_HAZARD
+        usual = [
+            one
+            for one, source in self.methods.items()
+            if one in include or not plugins.is_optional(source)
+            if name in FORECASTS or not registry.only_forecasts(source)
+        ]
+        methods = section["methods"] or [one for one in [*usual, *TRUTHS] if one not in exclude]
+        return [one for one in methods if one == truth or one not in TRUTHS]
+
+    def _simulations(self, name: str) -> dict[str, str]:
+        return self.mechanisms if name in FORECASTS else self.simulations
+
+    def _usual_datasets(self, name: str) -> list[str]:
+        if name == "real":
+            return [one for one, source in self.datasets.items() if not plugins.is_optional(source)]
+        return [
+            one
+            for one, source in self.datasets.items()
+            if plugins.constant(source, "HORIZON")
+            and self.config.get(plugins.constant(source, "PATH_KEY"), "") is not None
+        ]
+
+    def dataset(self, protocol: str, name: str, settings: dict[str, Any]) -> Scenario:
+        """A user's file if the run's ``settings`` list it, and else a data set's plug-in."""
+        section = protocol.removesuffix("_real")
+        entry = (settings.get("files") or {}).get(name)
+        reading = {"path": entry} if isinstance(entry, str) else dict(entry or {})
+        question = {key: reading.pop(key) for key in ("horizon", "landmarks") if key in reading}
+        if entry is not None:
+            given = reading.pop("path")
+            source = str(Path(given).expanduser().resolve())
+            if not Path(source).is_file():
+                raise ConfigError(f"Config key '{section}.files.{name}': there is no file {given}.")
+        elif not (source := self.datasets.get(name, "")):
+            raise ConfigError(f"To use {name} in this run, list it under {section}.files too.")
+        else:
+            if section != "real" and not plugins.constant(source, "HORIZON"):
+                raise ConfigError(f"To forecast {name}, set HORIZON in {plugins.file_of(source)}.")
+            if key := plugins.constant(source, "PATH_KEY"):
+                reading = {"path": self.config.get(key)}
+                if not reading["path"] or not Path(reading["path"]).expanduser().exists():
+                    raise ConfigError(f"Say where {name} is with --config {key}=PATH.")
+            # A user's own file is never thinned.
+            if settings.get("max_subjects"):
+                question["max_subjects"] = settings["max_subjects"]
+        folds = settings["folds"]
+        return Scenario(protocol, name, source, folds=folds, reading=reading, question=question)
+
     def _scenarios(self, name: str, settings: dict[str, Any]) -> list[Scenario]:
         if name == "real":
+            return [self.dataset("real", one, settings) for one in settings["datasets"]]
+        simulations, known = settings["simulations"], self._simulations(name)
+        for one in simulations:
+            if one not in known:
+                raise unknown("simulations", one, known, f"simulation for the run {name} called")
+        if name in FORECASTS:
             return [
-                _dataset(one, self.datasets.get(one, ""), settings) for one in settings["datasets"]
-            ]
-        simulations = settings["simulations"]
+                Scenario("forecast", one, known[one], n)
+                for one, n in product(simulations, settings["sample_sizes"])
+            ] + [self.dataset("forecast_real", one, settings) for one in settings["datasets"]]
         prospective = name not in ("paper", "quick", *_PAPER_SIMULATIONS)
         pairs = [("prospective" if prospective else "paper", one) for one in simulations]
         pairs += [
@@ -159,9 +223,14 @@ class Planner:
         scenarios = self._scenarios(name, settings)
         if not scenarios or not settings["methods"]:
             raise ConfigError(f"The config leaves {name!r} without any data or any method.")
-        groups = group(scenarios, settings["replicates"], self.config["batch_size"])
+        replicates, size = settings["replicates"], self.config["batch_size"]
+        repeats = settings.get("repeats", replicates)
+        groups = group([one for one in scenarios if not one.is_real], replicates, size)
+        groups += group([one for one in scenarios if one.is_real], repeats, size)
         batches = {}
         for method, blocks in product(settings["methods"], groups):
+            if method in TRUTHS and blocks[0].scenario.is_real:
+                continue
             protocols = {block.scenario.protocol for block in blocks}
             batch = Batch(
                 method,
@@ -225,15 +294,3 @@ def discard_damaged(paths: Iterable[str]) -> None:
 
 def _path(run: str, method: str, name: str) -> str:
     return f"results/{run}/batches/{method}/{name}.json"
-
-
-def _dataset(name: str, source: str, settings: dict[str, Any]) -> Scenario:
-    entry = (settings["files"] or {}).get(name)
-    if entry is None:
-        return Scenario("real", name, source, folds=settings["folds"])
-    reading = {"path": entry} if isinstance(entry, str) else dict(entry)
-    given = reading.pop("path")
-    path = Path(given).expanduser().resolve()
-    if not path.is_file():
-        raise ConfigError(f"Config key 'real.files.{name}': there is no file {given}.")
-    return Scenario("real", name, str(path), folds=settings["folds"], reading=reading)

@@ -17,12 +17,13 @@ from typing import Any
 from workflow.errors import ConfigError
 
 ROOT = Path(__file__).resolve().parents[1]
-PROTOCOLS = ("paper", "prospective", "real")
+PROTOCOLS = ("paper", "prospective", "real", "forecast", "forecast_real")
 
 # Each kind's package, and the files in it that are no plug-ins.
 _HOMES = {
     "method": ("competitors", {"command", "contract"}),
     "simulation": ("simulations", {"contract", "sampling"}),
+    "mechanism": ("simulations.forecast", set()),
     "score": ("metrics", {"contract", "summary"}),
     "dataset": ("studies.datasets", set()),
     "study": ("studies.icu", {"analysis", "records"}),
@@ -40,7 +41,7 @@ def find(kind: str, paths: Iterable[str | Path] = ()) -> dict[str, str]:
             raise ConfigError(f"{kind}_paths: {given} is neither a .py file nor a folder of them.")
         for file in _files_in(path) if path.is_dir() else [path]:
             other = found.get(file.stem)
-            # A user's file may be older than an optional shipped method of the same name.
+            # A user's file may be older than an optional shipped one of the same name.
             if file.parent != home and (not other or is_optional(other)):
                 found[file.stem] = str(file)
             elif other and file_of(other) != file:
@@ -55,8 +56,9 @@ def find(kind: str, paths: Iterable[str | Path] = ()) -> dict[str, str]:
 
 
 def is_optional(source: str) -> bool:
-    """Whether this is a shipped method that joins only the runs that name it."""
-    return not Path(source).is_absolute() and constant(source, "optional", False)
+    """Whether this is a shipped method or data set that joins only the runs that name it."""
+    shipped = not Path(source).is_absolute()
+    return shipped and bool(constant(source, "optional") or constant(source, "OPTIONAL"))
 
 
 def file_of(source: str) -> Path:

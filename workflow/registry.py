@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from ast import ClassDef, unparse
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,15 @@ from workflow import plugins
 if TYPE_CHECKING:
     from competitors.contract import Method
 
-TRUE_HAZARD = "true_hazard"
+TRUE_HAZARD, TRUE_FORECAST = "true_hazard", "true_forecast"
+# Rows of the score table that come from a simulation itself, with their labels.
+TRUTHS = {TRUE_HAZARD: "True hazard", TRUE_FORECAST: "True forecast"}
 Paths = Iterable[str | Path]
 
 
 def source_files(name: str, paths: Paths = ()) -> list[Path]:
     """The method's own file, and the scripts beside it that its command names."""
-    if name == TRUE_HAZARD:
+    if name in TRUTHS:
         return []
     source = _source(name, paths)
     own, command = plugins.file_of(source), plugins.constant(source, "command")
@@ -29,14 +32,21 @@ def source_files(name: str, paths: Paths = ()) -> list[Path]:
 
 def own_path(name: str, paths: Paths) -> list[str]:
     """The method's file if it is a user's: another method's path must not concern its jobs."""
-    source = "" if name == TRUE_HAZARD else _source(name, paths)
+    source = "" if name in TRUTHS else _source(name, paths)
     return [source] if Path(source).is_absolute() else []
 
 
 def label(name: str, paths: Paths = ()) -> str:
     """The method's name in figures."""
-    text = "True hazard" if name == TRUE_HAZARD else plugins.constant(_source(name, paths), "label")
+    text = TRUTHS.get(name) or plugins.constant(_source(name, paths), "label")
     return text if isinstance(text, str) and text else name
+
+
+def only_forecasts(source: str) -> bool:
+    """Whether the method gives no hazard, as far as its file's text tells."""
+    classes = [one for one in plugins.parse(plugins.file_of(source)).body if type(one) is ClassDef]
+    bases = {unparse(base).rpartition(".")[2] for one in classes for base in one.bases}
+    return plugins.constant(source, "forecast_only", "Forecaster" in bases)
 
 
 def check_settings(name: str, settings: Mapping[str, Any], paths: Paths = ()) -> None:

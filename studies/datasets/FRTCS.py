@@ -2,6 +2,9 @@
 
 from studies.datasets._survset import Frames, frames, original
 
+HORIZON = 180  # days
+LANDMARKS = (1400, 1500, 1600)
+
 
 def load() -> Frames:
     return frames(original("FRTCS").groupby("id").tail(1))

@@ -2,6 +2,9 @@
 
 from studies.datasets._survset import Frames, frames, original
 
+HORIZON = 20  # weeks
+LANDMARKS = (0, 10, 20, 30)
+
 
 def load() -> Frames:
     table = original("Rossi")

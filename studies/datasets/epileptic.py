@@ -2,6 +2,9 @@
 
 from studies.datasets._survset import Frames, at_baseline, frames, original
 
+HORIZON = 730  # days
+LANDMARKS = (0, 182, 365, 547, 730)
+
 
 def load() -> Frames:
     return frames(at_baseline(original("epileptic"), ["num_dose"]))

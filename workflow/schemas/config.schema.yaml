@@ -23,6 +23,7 @@ $defs:
       records: *records
       replicates: *count
       methods: *choice
+      include: *list
       exclude: *list
 
 type: object
@@ -59,14 +60,14 @@ properties:
     additionalProperties: false
     properties:
       datasets: *list
-      files:
+      files: &files
         type: [object, "null"]
         propertyNames: {type: string, pattern: "^[A-Za-z][A-Za-z0-9_]*$"}
         additionalProperties:
           type: [string, object]
           required: [path]
           additionalProperties: false
-          properties:  # the options of rhf.read_records
+          properties: &reading  # the options of rhf.read_records
             path: {type: string}
             id: {type: string}
             start: {type: string}
@@ -84,11 +85,39 @@ properties:
             separator: {type: string}
             decimal: {type: string}
             sheet: {type: string}
-      folds: {type: integer, minimum: 2}
+      folds: &folds {type: integer, minimum: 2}
       replicates: *count
       grid: *grid
       methods: *choice
+      include: *list
       exclude: *list
+  forecast: &forecast
+    type: object
+    additionalProperties: false
+    properties:
+      simulations: *list
+      sample_sizes: *sample_sizes
+      replicates: *count
+      datasets: *list
+      files:
+        <<: *files
+        additionalProperties:
+          type: object
+          required: [path, horizon]
+          additionalProperties: false
+          properties:
+            <<: *reading
+            causes: {<<: *values, minItems: 1}
+            horizon: {type: number, exclusiveMinimum: 0}
+            landmarks: {type: array, items: {type: number, minimum: 0}, minItems: 1}
+      max_subjects: {type: [integer, "null"], minimum: 20}
+      folds: *folds
+      repeats: *count
+      grid: *grid
+      methods: *choice
+      include: *list
+      exclude: *list
+  forecast_quick: *forecast
 
   publish: {<<: *choice, type: array}
   verify:

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from simulations.sampling import mechanism_in
 from workflow import plugins, registry
+from workflow.batch import REAL
 from workflow.errors import plain_errors
 from workflow.steps.table import Table, part_key
 
@@ -44,13 +44,13 @@ def _labels(batches: list[dict[str, Any]]) -> dict[str, Any]:
     methods = {batch["method"]: batch["method_paths"] for batch in batches}
     scores = {source for batch in batches for source in batch["scores"]}
     scenarios = [block["scenario"] for batch in batches for block in batch["blocks"]]
-    simulations = {one["name"]: one["source"] for one in scenarios if one["protocol"] != "real"}
+    simulations = {one["name"]: one["source"] for one in scenarios if one["protocol"] not in REAL}
     return {
         "methods": {
             name: {"label": registry.label(name, paths)} for name, paths in methods.items()
         },
         "simulations": {
-            name: {"label": mechanism_in(plugins.load(source)).label or name}
+            name: {"label": plugins.constant(source, "label") or name}
             for name, source in simulations.items()
         },
         "scores": {plugins.name_of(source): _score(source) for source in sorted(scores)},

@@ -38,7 +38,7 @@ class Watched:
         began = cpu_seconds()
         try:
             answer = getattr(self.method, name)(*arguments)
-            return None if answer is None or name == "fit" else np.array(answer, dtype=float)
+            return None if answer is None or name.startswith("fit") else np.array(answer, dtype=float)
         except NotApplicable:
             raise
         except (Exception, SystemExit) as error:
@@ -58,6 +58,13 @@ class Watched:
         if marker is not None:
             _check(name, marker, (test.n_subjects, len(grid)))
         return marker
+
+    def forecast(self, test: Cohort, now: float, causes: int) -> np.ndarray:
+        risk = self.call("predict_forecast", test, now)
+        _check("predict_forecast", risk, (test.n_subjects, causes))
+        if risk.min() < -1e-6 or risk.sum(axis=1).max() > 1 + 1e-6:
+            raise MethodFailed("predict_forecast() returned a risk below 0, or a sum above 1.")
+        return risk
 
     def breaks(self) -> np.ndarray:
         breaks = self.call("breaks")

@@ -9,20 +9,24 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from competitors.contract import NotApplicable
+from metrics.contract import Forecasts, Prediction
 from rhf._files import atomic_path
 from rhf.data.grid import event_grid
 from workflow import plugins, registry
 from workflow.batch import Batch, Block
 from workflow.errors import ConfigError, plain_errors
 from workflow.notice import data_warnings
-from workflow.registry import TRUE_HAZARD
+from workflow.registry import TRUTHS
 from workflow.steps.environment import environment
+from workflow.steps.forecasting import forecast
+from workflow.steps.holding import forecaster
 from workflow.steps.prediction import MethodFailed, Watched, cpu_seconds, predict, true_prediction
 from workflow.steps.trial import Trial
 
@@ -33,7 +37,7 @@ _LONGEST_ERROR = 500
 class Scorer:
     def __init__(self, batch: Batch, threads: int = 1) -> None:
         self.batch, self.threads = batch, threads
-        is_method = batch.method != TRUE_HAZARD
+        is_method = batch.method not in TRUTHS
         self.method = registry.load(batch.method, batch.method_paths) if is_method else None
 
     def trials(self, block: Block) -> Iterator[Trial]:
@@ -63,9 +67,10 @@ class Scorer:
             data.where(data.records.subject < _WARM_UP_SUBJECTS)
             for data in (trial.train, trial.test)
         )
+        small = replace(trial, train=train, test=test, true_forecast=None)
         if self.method and train.records.event.any():
             with suppress(NotApplicable, MethodFailed):
-                self._scores(self._new_method(trial), replace(trial, train=train, test=test))
+                (self._predict if trial.question else self._scores)(self._new_method(trial), small)
 
     def _new_method(self, trial: Trial) -> Watched | None:
         if self.method is None:
@@ -73,12 +78,18 @@ class Scorer:
         # Should a method draw from the global generators, batching still changes nothing.
         random.seed(trial.seed)
         np.random.seed(trial.seed % 2**32)  # noqa: NPY002
-        return Watched(self.method(self.batch.settings, trial.seed, self.threads))
+        create = partial(self.method, self.batch.settings, trial.seed, self.threads)
+        return Watched(forecaster(create, self.batch.grid) if trial.question else create())
 
-    def _scores(self, method: Watched | None, trial: Trial) -> dict[str, float | None]:
+    def _predict(self, method: Watched | None, trial: Trial) -> Forecasts | Prediction:
+        if trial.question:
+            return forecast(method, trial)
         train = trial.train.records
         grid = event_grid(train.stop[train.event], **self.batch.grid)
-        prediction = predict(method, trial, grid) if method else true_prediction(trial, grid)
+        return predict(method, trial, grid) if method else true_prediction(trial, grid)
+
+    def _scores(self, method: Watched | None, trial: Trial) -> dict[str, float | None]:
+        prediction = self._predict(method, trial)
         values = {
             plugins.name_of(source): float(plugins.load(source).score(prediction))
             for source in self.batch.scores

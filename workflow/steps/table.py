@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from rhf._files import atomic_path
 from rhf.errors import DataError
-from workflow.batch import KEY_COLUMNS, Scenario
+from workflow.batch import KEY_COLUMNS, REAL, Scenario
 from workflow.notice import once_each
 
 FORMAT_VERSION = 1
@@ -109,15 +109,15 @@ def part_key(part: dict[str, Any]) -> tuple[str, str]:
 
 def part_of(row: dict[str, Any]) -> tuple[str, str]:
     """The `part_key` of the part that a row belongs to."""
-    if row["protocol"] == "real":
-        return Scenario("real", row["dataset"]).title, row["method"]
-    scenario = Scenario(row["protocol"], row["simulation"], n=row["n"], records=row["records"])
+    if row["protocol"] in REAL:
+        return Scenario(row["protocol"], row["dataset"]).title, row["method"]
+    scenario = Scenario(row["protocol"], row["simulation"], n=row["n"], records=row.get("records", 0))
     return scenario.title, row["method"]
 
 
 def _data_of(scenario: dict[str, Any]) -> str:
     name, protocol = scenario["name"], scenario["protocol"]
-    return name if protocol == "real" else f"{name} ({protocol})"
+    return name if protocol in REAL else f"{name} ({protocol})"
 
 
 def _text(value: Any) -> Any:
