@@ -6,7 +6,16 @@ from difflib import get_close_matches
 from math import inf
 from typing import Any
 
-_BENCHMARK_EXTRA = {"hazardous", "lifelines", "lightgbm", "pycox", "rftvc", "sksurv", "torch", "torchtuples"}
+_BENCHMARK_EXTRA = {
+    "hazardous",
+    "lifelines",
+    "lightgbm",
+    "pycox",
+    "rftvc",
+    "sksurv",
+    "torch",
+    "torchtuples",
+}
 
 
 class MethodError(ValueError):

@@ -91,7 +91,9 @@ class LandmarkCox(Forecaster):
         for name, model in self.mixed.items():
             time, value, new = self._measurements(cohort, X[name])
             each = pd.DataFrame(terms(time, np.nan_to_num(value)) * new[:, None])
-            level, slope = model.lines(each.groupby(cohort.subject).cumsum().to_numpy()[rows.record]).T
+            level, slope = model.lines(
+                each.groupby(cohort.subject).cumsum().to_numpy()[rows.record]
+            ).T
             mixed |= {f"{name} level": level + slope * elapsed, f"{name} slope": slope}
         state = [*self.history.state, "landmark"]
         return {

@@ -20,10 +20,11 @@ _REACH = 1.25
 class Boost(Forecaster):
     label = "SurvivalBoost"
     optional = True
-    defaults: ClassVar[dict[str, Any]] = {"n_iter": 100}
+    # Its own 100 steps of 0.05 go as far, but the cost grows with the square of their number.
+    defaults: ClassVar[dict[str, Any]] = {"n_iter": 25, "learning_rate": 0.2}
 
     def validate(self) -> None:
-        require(self.label, self.settings, n_iter=1)
+        require(self.label, self.settings, n_iter=1, learning_rate=0.0)
 
     def fit_forecast(self, train: Cohort, question: Question) -> None:
         if set(train.X.columns) - set(train.static):
@@ -45,7 +46,7 @@ class Boost(Forecaster):
 
     def _boosted(self, X: np.ndarray, rows: Moments, kept: np.ndarray, leaves: int) -> Any:
         model = SurvivalBoost(
-            n_iter=self.settings["n_iter"],
+            **self.settings,
             max_leaf_nodes=leaves,
             ipcw_strategy="kaplan-meier",
             show_progressbar=False,

@@ -146,12 +146,12 @@ class Planner:
     def _methods(self, name: str, section: dict[str, Any]) -> list[str]:
         exclude, include = section.pop("exclude") or (), section.pop("include", None) or ()
         truth = TRUE_FORECAST if name in FORECASTS else None if name == "real" else TRUE_HAZARD
-        usual = [
+        usual = (
             one
             for one, source in self.methods.items()
             if one in include or not plugins.is_optional(source)
             if name in FORECASTS or not registry.only_forecasts(source)
-        ]
+        )
         methods = section["methods"] or [one for one in [*usual, *TRUTHS] if one not in exclude]
         return [one for one in methods if one == truth or one not in TRUTHS]
 

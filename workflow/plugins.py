@@ -56,9 +56,12 @@ def find(kind: str, paths: Iterable[str | Path] = ()) -> dict[str, str]:
 
 
 def is_optional(source: str) -> bool:
-    """Whether this is a shipped method or data set that joins only the runs that name it."""
-    shipped = not Path(source).is_absolute()
-    return shipped and bool(constant(source, "optional") or constant(source, "OPTIONAL"))
+    """Whether this is a shipped file that joins only the runs that name it, or only forecasts."""
+    return not Path(source).is_absolute() and bool(
+        constant(source, "optional")
+        or constant(source, "OPTIONAL")
+        or "forecast" in constant(source, "PROTOCOLS", ())
+    )
 
 
 def file_of(source: str) -> Path:

@@ -15,6 +15,7 @@ from workflow.check_cohorts import example
 
 # cox_r needs R, and has its own tests.
 METHODS = [name for name in plugins.find("method") if name != "cox_r"]
+METHODS = [name for name in METHODS if not registry.only_forecasts(f"competitors.{name}")]
 BASELINE = ["rsf", "loghaz_nn", "deepsurv"]
 SMALL = {"n_estimators": 20, "epochs": 2, "candidates": 1, "folds": 2}
 

@@ -49,12 +49,17 @@ def _labels(batches: list[dict[str, Any]]) -> dict[str, Any]:
         "methods": {
             name: {"label": registry.label(name, paths)} for name, paths in methods.items()
         },
-        "simulations": {
-            name: {"label": plugins.constant(source, "label") or name}
-            for name, source in simulations.items()
-        },
+        "simulations": {name: {"label": _label(one) or name} for name, one in simulations.items()},
         "scores": {plugins.name_of(source): _score(source) for source in sorted(scores)},
     }
+
+
+def _label(simulation: str) -> str:
+    if label := plugins.constant(simulation, "label"):
+        return label
+    from simulations.sampling import mechanism_in
+
+    return mechanism_in(plugins.load(simulation)).label
 
 
 def _score(source: str) -> dict[str, Any]:

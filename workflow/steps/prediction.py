@@ -38,7 +38,9 @@ class Watched:
         began = cpu_seconds()
         try:
             answer = getattr(self.method, name)(*arguments)
-            return None if answer is None or name.startswith("fit") else np.array(answer, dtype=float)
+            return (
+                None if answer is None or name.startswith("fit") else np.array(answer, dtype=float)
+            )
         except NotApplicable:
             raise
         except (Exception, SystemExit) as error:

@@ -111,7 +111,9 @@ def part_of(row: dict[str, Any]) -> tuple[str, str]:
     """The `part_key` of the part that a row belongs to."""
     if row["protocol"] in REAL:
         return Scenario(row["protocol"], row["dataset"]).title, row["method"]
-    scenario = Scenario(row["protocol"], row["simulation"], n=row["n"], records=row.get("records", 0))
+    scenario = Scenario(
+        row["protocol"], row["simulation"], n=row["n"], records=row.get("records", 0)
+    )
     return scenario.title, row["method"]
 
 

@@ -40,7 +40,9 @@ class Data:
         X = X.iloc[found.rows].reset_index(drop=True)
         if static is None:
             static = tuple(X.columns[X.groupby(found.subject).nunique(dropna=False).max() <= 1])
-        records = make_records(found.subject, found.start, found.stop, found.cause, len(found.causes))
+        records = make_records(
+            found.subject, found.start, found.stop, found.cause, len(found.causes)
+        )
         return cls(X, records, static, "start")
 
     def checked(self) -> "Data":
