@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_integer_dtype
 
+from competitors._engines.cells import incidence
 from competitors._engines.design import Design
-from competitors._engines.landmarking import History, Moments, incidence
+from competitors._engines.landmarking import History, Moments
 from competitors._engines.mixed_model import MixedModel, terms
 from competitors._engines.ridge_cox import RidgeCox
 from competitors._settings import require

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import lightgbm
 import numpy as np
 
+from competitors._engines.cells import incidence
 from competitors._engines.design import Design
-from competitors._engines.landmarking import History, Moments, incidence
+from competitors._engines.landmarking import History, Moments
 from competitors._settings import require
 from competitors.contract import Cohort, Forecaster, Question
 

@@ -96,8 +96,10 @@ def _imports(node: ast.AST) -> Iterator[str]:
         case ast.Import(names):
             for alias in names:
                 yield alias.name
-                # Any import of a submodule binds the name of the package too.
-                if alias.name == "rhf" or (alias.name.startswith("rhf.") and not alias.asname):
+                # Any import of a submodule binds the name of the package too. A private one is
+                # imported for its effect alone.
+                public = alias.name.startswith("rhf.") and not alias.name.startswith("rhf._")
+                if alias.name == "rhf" or (public and not alias.asname):
                     yield from _lazy_names().values()
         case ast.ImportFrom(module, names, level):
             package = "." * level + (module or "")

@@ -33,3 +33,10 @@ def pooled_hazard(train: Cohort, grid: np.ndarray) -> np.ndarray:
 def grid_records(test: Cohort, grid: np.ndarray) -> np.ndarray:
     """The record in force for every subject at every grid time."""
     return test.active(np.arange(test.n_subjects)[:, None], grid)
+
+
+def incidence(hazards: list[np.ndarray]) -> np.ndarray:
+    """Rows x causes, from each cause's integrated hazard, rows x stretches of time."""
+    total = np.sum(hazards, axis=0) + 1e-300
+    free = np.exp(-np.cumsum(np.pad(total[:, :-1], ((0, 0), (1, 0))), axis=1))
+    return np.einsum("rs,crs->rc", free * -np.expm1(-total) / total, hazards)

@@ -131,10 +131,3 @@ class History:
             if f"{name}_last" in table:
                 table[name] = table.pop(f"{name}_last")
         return table.assign(landmark=moments.now)
-
-
-def incidence(hazards: list[np.ndarray]) -> np.ndarray:
-    """Rows x causes, from each cause's integrated hazard, rows x stretches of time."""
-    total = np.sum(hazards, axis=0) + 1e-300
-    free = np.exp(-np.cumsum(np.pad(total[:, :-1], ((0, 0), (1, 0))), axis=1))
-    return np.einsum("rs,crs->rc", free * -np.expm1(-total) / total, hazards)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from competitors._engines.landmarking import incidence
+from competitors._engines.cells import incidence
 from competitors.contract import Cohort, Forecaster, Method, Question
 from rhf.data.grid import event_grid
 

@@ -8,11 +8,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from workflow.batch import Scenario
 from workflow.errors import ConfigError, plain_errors
 from workflow.steps.redraw import PUBLISHED, redraw
 from workflow.steps.table import Table, part_key, part_of
 
-_LISTS = ("simulations", "sample_sizes", "records", "datasets", "methods")
+_LISTS = ("simulations", "sample_sizes", "records", "datasets", "methods", "paper_protocol")
 
 
 def merged(old: Table, new: Table, folder: Path) -> Table:
@@ -22,8 +23,10 @@ def merged(old: Table, new: Table, folder: Path) -> Table:
             raise ConfigError(f"This run and the published one differ in {key!r}. {remedy}")
     parts = {part_key(part): part for part in old.parts}
     replaced = {part_key(part): part for part in new.parts}
-    fewest = min(part["replicates"] for part in old.parts)
     for (scenario, method), part in sorted(replaced.items()):
+        real = Scenario(**part["scenario"]).is_real
+        alike = [one for one in old.parts if Scenario(**one["scenario"]).is_real == real]
+        fewest = min((one["replicates"] for one in alike), default=0)
         needed = parts.get((scenario, method), {"replicates": fewest})["replicates"]
         if part["replicates"] < needed:
             raise ConfigError(
@@ -40,7 +43,7 @@ def merged(old: Table, new: Table, folder: Path) -> Table:
     before, config = old.description["config"], dict(new.description["config"])
     for key in _LISTS:
         if key in config:
-            config[key] = list(dict.fromkeys([*before[key], *config[key]]))
+            config[key] = list(dict.fromkeys([*(before.get(key) or ()), *(config[key] or ())]))
     config["replicates"] = max(part["replicates"] for part in parts.values())
     config["method_settings"] = {
         part["method"]: part["settings"] for part in parts.values() if part["settings"]

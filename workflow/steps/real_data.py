@@ -27,9 +27,10 @@ def trials(scenario: Scenario, replicate: int, seed: int) -> Iterator[Trial]:
     records = data.records
     has_event = np.logical_or.reduceat(records.cause == 1, records.offsets[:-1])
     if has_event.sum() < scenario.folds:
+        section = scenario.protocol.removesuffix("_real")
         raise DataError(
             f"{scenario.name} has {has_event.sum()} subjects with an event, too few for "
-            f"{scenario.folds} folds. Lower {scenario.protocol.removesuffix('_real')}.folds in the config."
+            f"{scenario.folds} folds. Lower {section}.folds in the config."
         )
     identity = (seed, scenario.name, replicate)
     fold_of = assign_folds(has_event, scenario.folds, seed_of(*identity, "folds"))
