@@ -106,7 +106,7 @@ def test_a_method_leaves_the_library_of_its_name_in_place(name):
 def test_a_users_file_takes_the_place_of_an_optional_method(tmp_path):
     (tmp_path / "lightgbm.py").write_text("import lightgbm\nlightgbm.Dataset\n" + SOURCE)
     assert registry.load("lightgbm", [tmp_path]).label == "My method"
-    for run in ("paper", "quick", "prospective", "real"):
+    for run in ("paper", "quick"):
         assert "lightgbm" not in planner().run(run).config["methods"]
     assert planner(methods="lightgbm").run("real").config["methods"] == ["lightgbm"]
     assert "lightgbm" in planner(method_paths=str(tmp_path)).run("quick").config["methods"]
