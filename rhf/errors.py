@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -46,19 +46,25 @@ def worded(python: str, command: str) -> str:
 def warn(message: str, where: str = "", category: type[Warning] = DataWarning) -> None:
     """Warn at the user's line. ``where`` may name a subject, so it is shown but never kept."""
     kept = _kept.get()
-    if kept is not None and message not in kept:
+    if kept is not None:
+        if message in kept:
+            return
         kept.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rhf":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("rhf", "contextlib"):
         level, frame = level + 1, frame.f_back
     warnings.warn(f"{message} {where}".strip(), category, stacklevel=level)
 
 
 @contextmanager
-def kept_warnings() -> Iterator[list[str]]:
-    """The messages of ``warn`` from here on, and those that an enclosing call has kept."""
-    token = _kept.set(kept := list(_kept.get() or ()))
+def kept_warnings(earlier: Sequence[str] = ()) -> Iterator[list[str]]:
+    """The messages of ``warn`` from here on, after ``earlier`` or those of an enclosing call.
+
+    None of them is shown twice.
+    """
+    kept = list(earlier) if earlier else _kept.get()
+    token = _kept.set(kept := [] if kept is None else kept)
     try:
         yield kept
     finally:

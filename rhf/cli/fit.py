@@ -261,6 +261,7 @@ def command(data: str, output: str, **options: Any) -> None:
     check_output(output, [data])
     estimator, settings = _estimator(options)
 
+    from rhf.data.columns import as_columns
     from rhf.data.reading.cells import FileOptions
     from rhf.data.reading.covariates import Selection
     from rhf.data.reading.dataset import read_training_data
@@ -272,10 +273,15 @@ def command(data: str, output: str, **options: Any) -> None:
     with kept_warnings():  # so that the model keeps the warnings on its records too
         with status("Reading the data", quiet):
             dataset = read_training_data(
-                data, take(Layout, options), take(Selection, options), take(FileOptions, options)
+                data,
+                take(Layout, options),
+                take(Selection, options),
+                take(FileOptions, options),
+                frugal=True,
+                for_forecasts="horizon" in settings,
             )
         if weights := settings.get("feature_weights"):
-            settings["feature_weights"] = _by_covariate(weights, list(dataset.X.columns))
+            settings["feature_weights"] = _by_covariate(weights, as_columns(dataset.X).names or [])
         if dataset.layout.causes:
             settings["causes"] = list(dataset.layout.causes)
         forest = estimator(**settings, n_jobs=options["threads"] or -1, verbose=not quiet)
@@ -345,7 +351,7 @@ def _summary(forest: Any, data: "Dataset", output: str) -> str:
     if layout.event_value:
         roles += f"; an event is {' or '.join(layout.event_value)}"
     follow_up = f"{records.start.min():.6g} to {records.stop.max():.6g} {layout.time_unit or ''}"
-    numeric = [name for name in data.X.columns if name not in forest.categories_]
+    numeric = [name for name in forest.feature_names_in_ if name not in forest.categories_]
     levels = [f"{name} ({len(found)})" for name, found in forest.categories_.items()]
     facts = {
         "Data": f"{len(records):,} records, {records.n_subjects:,} subjects, "

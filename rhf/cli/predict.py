@@ -144,6 +144,8 @@ def command(model: str, data: str, output: str | None, kind: str, **options: Any
     n_subjects = dataset.records.n_subjects
     if kind == "forecast":
         step = n_subjects if options["oob"] else _SUBJECTS_PER_FORECAST  # recognised all at once
+        if options["oob"]:
+            _attached(fitted, dataset, options)
         blocks = _forecasts(fitted, dataset, step, options)
     else:
         times = options["times"] or list(fitted.time_grid_)
@@ -222,6 +224,19 @@ def _risks(forest: Any, data: "Dataset", options: dict[str, Any]) -> "pd.DataFra
     )
 
 
+def _attached(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:
+    from rhf.paths import require_oob
+
+    paths = model.attach(data.X, data.records, oob=options["oob"])
+    if options["oob"] and not (seen := require_oob(paths).recognised).all():
+        _note(
+            f"{seen.sum():,} of {len(seen):,} subjects are training subjects, and out of bag. The "
+            "others meet all trees.",
+            options,
+        )
+    return paths
+
+
 def _paths(
     forest: Any,
     data: "Dataset",
@@ -230,19 +245,13 @@ def _paths(
     output: str | None,
     options: dict[str, Any],
 ) -> "HazardPaths":
-    from rhf.paths import check_output_size, require_oob
+    from rhf.paths import check_output_size
 
     records = data.records
     check_output_size(records.n_subjects, n_times)
     if table_format(output) == "xlsx":
         check_sheet_rows(records.n_subjects * n_times)
-    paths = forest.attach(data.X, records, oob=options["oob"])
-    if options["oob"] and not require_oob(paths).recognised.all():
-        _note(
-            f"{paths.recognised.sum():,} of {records.n_subjects:,} subjects are training subjects, "
-            "and out of bag. The others meet all trees.",
-            options,
-        )
+    paths = _attached(forest, data, options)
     if kind == "path":
         return paths
     if len(records) > records.n_subjects:

@@ -2,18 +2,26 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rhf.data.columns import plain
-from rhf.errors import DataError, worded
+from rhf.errors import DataError, warn, worded
 
 MAX_COLUMNS = 100_000
 MAX_LEVELS = 10_000
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_TWINS = str.maketrans("\u00b5\u2010\u2011", "\u03bc--")  # micro and mu; hyphens
+# Dashes, quotes, and the Cyrillic capitals that have the shape of Latin ones.
+_ALIKE = str.maketrans(
+    "\u2013\u2014\u2212\u2018\u2019\u201c\u201d"
+    "\u0410\u0412\u0415\u041a\u041c\u041d\u041e\u0420\u0421\u0422\u0425",
+    "---''\"\"ABEKMHOPCTX",
+)
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _TIME_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
 
@@ -93,4 +101,19 @@ def level_text(value: Any) -> str:
 
 def normal_label(text: str) -> str:
     """One spelling for labels that look the same: accents composed, spaces plain and trimmed."""
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).translate(_TWINS)
+    return " ".join(text.split())
+
+
+def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
+    """Warn of names that differ only in letter case or in the form of a dash or a sign."""
+    seen: dict[str, str] = {}
+    for name in sorted(names):
+        key = unicodedata.normalize("NFKC", name).upper().translate(_ALIKE).rstrip(".")
+        if (other := seen.setdefault(key, name)) != name:
+            warn(
+                f"{what} {other!r} and {name!r} are kept apart. If they mean the same, spell them "
+                "alike."
+            )
+            return

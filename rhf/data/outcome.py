@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rhf.data.columns import Columns, as_columns, listed, plain
+from rhf.data.covariates import normal_label
 from rhf.errors import DataError, warn, worded
 
 ALIASES = {
@@ -24,7 +25,7 @@ _SHORT_ALIASES = {
 MAX_CAUSES = 255
 _WORDS = {"t": 1, "yes": 1, "y": 1, "f": 0, "no": 0, "n": 0}
 _NO_EVENT = re.compile(
-    r"(is|was|right|r)?(cens|cnsr|cnsor|censor(ed|ing|ship)?|censure[de]?|zensiert)(flag|ind)?"
+    r"(is|was|right|r)?(cens|cnsr|cnsor|censor(ed|ing|ship)?|censur(e[de]?|a[dt][oa])|zensiert)(flag|ind)?"
     r"|(is)?(alive|living|survived|survivor|eventfree|noevent)"
 )
 _NEGATIONS = {"not", "non", "un"}
@@ -52,7 +53,7 @@ def outcome_columns(y: Any, need_event: bool | None) -> dict[str, pd.Series]:
     found = _by_name(table.names, ALIASES)
     if len(found) < 4 and table.n_columns <= 4:
         found = _short_layout(table, found, need_event)
-    for role, aliases in ALIASES.items():
+    for role in ("stop", "event", "start", "id"):
         if role not in found and (role != "event" or need_event):
             flags = [name for name in table.names if is_censoring_flag(name)]
             hint = (
@@ -61,9 +62,9 @@ def outcome_columns(y: Any, need_event: bool | None) -> dict[str, pd.Series]:
                 else ""
             )
             raise DataError(
-                f"y needs exactly one column named {' or '.join(map(repr, aliases))}, but its "
-                f"columns are {listed(table.names)}. Rename them to id, start, stop and event."
-                + hint
+                f"y needs exactly one column named {' or '.join(map(repr, ALIASES[role]))}, but "
+                f"its columns are {listed(table.names)}. Rename them to id, start, stop and event; "
+                "one row per subject needs no id, nor a start at 0." + hint
             )
     made = {"id": np.arange, "start": np.zeros}
     return {
@@ -141,15 +142,24 @@ def is_censoring_flag(name: str) -> bool:
     return any(map(_NO_EVENT.fullmatch, [*words, "".join(words)])) and not _NEGATIONS & set(words)
 
 
+def means_no_event(value: Any) -> bool:
+    """Whether an event value plainly stands for no event, as 0 and "censored" do."""
+    return _status(value) in (0, "", "none", "lost", "ongoing") or is_censoring_flag(str(value))
+
+
 def subject_codes(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The sorted distinct ids, and each row's place among them (-1 where the id is missing).
 
     Text ids that all look like numbers sort as numbers, so that a CSV file and a Parquet file
-    of the same data draw the same subsamples.
+    of the same data draw the same subsamples. Those that look the same to a person are one id.
     """
     codes, distinct = pd.factorize(column)
     ids = np.asarray(distinct)
     if ids.dtype == object:
+        alike = pd.Series([normal_label(i) if isinstance(i, str) else i for i in ids], dtype=object)
+        if not alike.is_unique:
+            codes = np.append(pd.factorize(alike)[0], -1)[codes]
+            ids = ids[~alike.duplicated()]
         text = ids.astype(str)
         numbers = pd.to_numeric(pd.Series(text), errors="coerce")
         keys = (text, numbers.to_numpy()) if numbers.notna().all() else (text,)
@@ -239,7 +249,7 @@ def read_causes(
     others = [code for code, key in enumerate(keys) if key not in number]
     if censoring is None and others:
         counts = np.bincount(codes[codes >= 0])
-        likeliest = max(others, key=lambda code: (_status(distinct[code]) == 0, counts[code]))
+        likeliest = max(others, key=lambda code: (means_no_event(distinct[code]), counts[code]))
         censoring = plain(distinct[likeliest])
     if stray := [code for code in others if keys[code] != cause_key(censoring)]:
         raise DataError(
@@ -267,7 +277,7 @@ def checked_causes(causes: Sequence[Any] | Any) -> tuple[Any, ...]:
 
 def cause_key(value: Any) -> float | str:
     """What makes two event values the same: 1, 1.0 and "1" are, as are "Death" and "death "."""
-    word = " ".join(str(value).split()).casefold()
+    word = normal_label(str(value)).casefold()
     try:
         number = float({"true": 1, "false": 0}.get(word, word))
     except ValueError:

@@ -275,7 +275,10 @@ def _settle_lengths(
         )
     closing, empty = empty[closing], empty[~closing]
     if not keep.any() and (len(empty) or not keep_closing):
-        raise DataError("Every record has zero length: start and stop are equal throughout.")
+        raise DataError(
+            "Every record has zero length: start and stop are equal throughout. A record covers "
+            "the time after its start, so day 3 alone runs from 2 to 3."
+        )
     half_shortest = length[keep].min(initial=np.inf) / 2
     moved, lengthened = [], []
     for r in empty[cause[empty] > 0]:

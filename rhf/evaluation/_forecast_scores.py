@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rhf.data.columns import listed
-from rhf.data.outcome import cause_key
+from rhf.data.outcome import cause_key, means_no_event
 from rhf.errors import DataError
 from rhf.evaluation import wording
 from rhf.evaluation._calibration import group_count
@@ -231,7 +231,7 @@ def score_forecasts(
     notes = ["These scores hold only if the forecasts were made without these subjects' outcomes."]
     if horizon is None and len(table.horizons) > 1:
         notes.append(f"Of the {len(table.horizons)} horizons in the table, the longest is scored.")
-    if records.censoring is not None and cause_key(records.censoring) not in (0, "censored"):
+    if records.censoring is not None and not means_no_event(records.censoring):
         notes.append(
             f"The event value {records.censoring!r} is taken as no event. If it is a competing "
             "event, list it in causes."

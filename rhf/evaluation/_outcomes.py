@@ -114,8 +114,8 @@ def among_landmarks(sample: Sample, learned: ArrayLike, horizon: float, reach: f
 
 
 def _readable(times: np.ndarray) -> np.ndarray:
-    """Sorted times with few digits, within their span. Those that a person chose stay."""
-    if len(times) < 2 or all(float(f"{time:.6g}") == time for time in times):
+    """Sorted times with few digits, within their span. A few may be a person's, and stay."""
+    if len(times) <= 12 or all(float(f"{time:.3g}") == time for time in times):
         return times
     rounded = times.round(1 - int(np.floor(np.log10(times[-1] - times[0]))))
     inside = rounded[(rounded >= times[0]) & (rounded <= times[-1])]

@@ -11,6 +11,7 @@ import pandas as pd
 from rhf.data.columns import Columns, as_columns, listed, plain
 from rhf.data.covariates import MAX_COLUMNS
 from rhf.data.grid import MAX_CELLS, checked_grid, cut_at_jumps, event_grid
+from rhf.data.outcome import means_no_event
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import checked_weights
 from rhf.errors import DataError, warn, worded
@@ -113,6 +114,14 @@ def training_table(X: Any, y: Any, causes: Any) -> tuple[Columns, Records]:
                 "outcome. Drop it: X = table.drop(columns=y.columns)."
             )
     _warn_of_inclusive_ranges(records)
+    # A value on records that others follow cannot be an exit.
+    is_certain = len(records) > records.n_subjects or records.censoring is None
+    if not is_certain and not means_no_event(records.censoring):
+        warn(
+            f"The event value {records.censoring!r} is taken as no event. If it is an event that "
+            f"comes first, the risks are too high: name it {worded('in causes', 'with --cause')}. "
+            "Otherwise recode it to 0."
+        )
     return table, records
 
 

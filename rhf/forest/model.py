@@ -15,6 +15,7 @@ from sklearn.utils import Tags
 
 from rhf.data import lookahead
 from rhf.data.columns import Columns, parquet_columns
+from rhf.data.covariates import warn_of_lookalikes
 from rhf.data.records import Records, as_records
 from rhf.data.subjects import subject_groups, subject_weights
 from rhf.errors import DataError, kept_warnings, warn
@@ -97,6 +98,8 @@ class Model(BaseEstimator):
             declared = inputs.column_places("categorical_features", named, table)
             plan = self._plan(training)
             binner, bins = fit_binner(table, records.rows, declared, self._threads)
+            for feature in binner.features:
+                warn_of_lookalikes(f"In {feature.name!r}, the levels", feature.levels or ())
             for message in lookahead.check(table, records):
                 warn(message)
             core, facts = self._grow(plan, training, binner, bins)

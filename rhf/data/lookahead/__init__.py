@@ -32,6 +32,7 @@ def check(X: Any, records: Records) -> list[str]:
         column = sample.read(table.get(j))
         cause = (
             signs.computed_from_the_end(column, sample, table.n_columns)
+            or signs.time_within_follow_up(column, sample)
             or signs.blank_after_exit(column, sample)
             or signs.measured_at_stop(column, sample)
         )

@@ -78,6 +78,17 @@ class Sample:
             ),
             Fact("to be computed from the number of records", counts, ended),
             Fact("to be computed from the number of records left", last - drawn, ended),
+            Fact(
+                "to be computed from the number of records left to the event",
+                np.where(ended, last - drawn, np.inf),
+                ended,
+            ),
+            Fact("to be computed from the middle of the record", start + stop, event),
+            Fact(
+                "to be computed from the share of follow-up that has passed",
+                (start - self.entry) / self.follow_up,
+                ended & ~self.is_first,
+            ),
         ]
         known = (start, self.entry, start - self.entry, drawn - first, earlier)
         self.by_fact = _orders([fact.values for fact in self.facts])

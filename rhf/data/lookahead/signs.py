@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 from rhf.data.lookahead.sample import Column, Sample
 
 BLANK = "to be blank for those who left before a certain time"
+LATER_TIME = "to be the time of something that happened later in follow-up"
 AT_STOP = "to be measured at the record's stop, not at its start"
 RESCALED = (
     "to change at times chosen after follow-up was known, as short and long follow-ups have "
@@ -99,6 +100,17 @@ def blank_after_exit(column: Column, sample: Sample) -> str | None:
     n_early = np.searchsorted(sample.follow_up[events], sample.follow_up[filled].min())
     following = filled[events[n_early : 2 * n_early]]
     return BLANK if following.sum() >= 2 * _FEWEST and following.mean() > 1 / 3 else None
+
+
+def time_within_follow_up(column: Column, sample: Sample) -> str | None:
+    """Whether a value at entry is a later time, such as a transplant's, that everyone lives to."""
+    wait = column.first - sample.entry
+    ahead = wait > 0
+    if not column.numeric or np.any(wait[ahead] > sample.follow_up[ahead] * (1 + 1e-6)):
+        return None
+    events = np.sort(sample.follow_up[sample.ends_in_event]) * (1 + 1e-6)
+    expected_sooner = np.searchsorted(events, wait[ahead]).sum() / len(wait)
+    return LATER_TIME if expected_sooner > 1.5 * _FEWEST else None
 
 
 def measured_at_stop(column: Column, sample: Sample) -> str | None:

@@ -43,6 +43,7 @@ class Table(ABC):
     options: FileOptions
     row_numbers: np.ndarray
     row_word = "row"
+    reads_by_column = False  # whether a column is read from disk whenever it is asked for
     separator: str | None = None
     decimal_marks: frozenset[str] = frozenset()  # those that the first rows prove to be in use
 

@@ -1,12 +1,13 @@
 """The covariates of a start-stop table: which columns they are, and of which type."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rhf.data.columns import Columns
 from rhf.data.covariates import MAX_LEVELS
 from rhf.data.outcome import ALIASES
 from rhf.data.reading.cells import Column, Table, listing, matches
@@ -16,7 +17,7 @@ from rhf.data.reading.labels import logical_as_numbers, to_categories
 from rhf.data.reading.numbers import LEADING_ZERO, to_numbers
 from rhf.data.reading.tables import infer, is_empty, no_such_column, require_column
 from rhf.data.reading.wording import warn
-from rhf.errors import DataError
+from rhf.errors import DataError, kept_warnings
 
 # What row names are called after a round trip through R's read.csv or pandas' reset_index.
 _ROW_NAMES = ("index", "level_0", "rownames", "row.names", "rowname")
@@ -68,14 +69,13 @@ def read_new_covariates(
     selection: Selection,
     missing: Collection[str],
     n_subjects: int,
-) -> dict[str, Any]:
+) -> Iterator[tuple[str, Any]]:
     """Type each column by its content, and leave out those that cannot be meant as covariates."""
-    read: dict[str, Any] = {}
     for name in names:
         column = table.column(name)
         chosen = name in selection.covariates
         if name in selection.categorical:
-            read[name] = _within_limits(column, to_categories(column, missing))
+            yield name, _within_limits(column, _typed(column, selection, missing))
         elif is_unnamed(name) and not chosen:
             if not is_empty(column):
                 warn(
@@ -88,18 +88,36 @@ def read_new_covariates(
                 raise DataError(f"{table.name}: the covariate {name!r} holds dates. {remedy}")
             warn(f"{name!r} holds dates and was left out. {remedy}")
         else:
-            values = infer(column, _stray_remedy(name), missing)
+            values = _typed(column, selection, missing)
             if not chosen and _numbers_the_rows(name, values):
                 warn(f"{name!r} numbers the rows and was left out. To use it, rename it.")
                 continue
-            read[name] = _within_limits(column, values)
+            yield name, _within_limits(column, values)
             if not chosen:
                 _warn_of_doubtful(column, values, n_subjects)
-    if not read:
-        raise DataError(
-            f"{table.name} has no covariates. It needs a column besides id, start, stop and event."
-        )
-    return read
+
+
+def left_on_disk(
+    table: Table,
+    checked: Iterable[tuple[str, Any]],
+    selection: Selection,
+    missing: Collection[str],
+) -> Columns:
+    """The covariates of ``read_new_covariates``, each read again whenever it is asked for."""
+    with kept_warnings() as shown:
+        names = [name for name, _ in checked]
+
+    def read(j: int) -> pd.Series:
+        with kept_warnings(shown):
+            return pd.Series(_typed(table.column(names[j]), selection, missing), copy=False)
+
+    return Columns(names, len(table.row_numbers), len(names), read)
+
+
+def _typed(column: Column, selection: Selection, missing: Collection[str]) -> Any:
+    if column.name in selection.categorical:
+        return to_categories(column, missing)
+    return infer(column, _stray_remedy(column.name), missing)
 
 
 def _within_limits(column: Column, values: np.ndarray | pd.Categorical) -> Any:

@@ -9,21 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rhf.data.columns import plain
-from rhf.data.reading.cells import Column, FileOptions, Table, matches
+from rhf.data.columns import as_columns, plain
+from rhf.data.outcome import cause_key, continue_one_another, means_no_event
+from rhf.data.reading.cells import Column, FileOptions, Table, listing, matches
 from rhf.data.reading.covariates import (
     Selection,
     Types,
     find_model_covariates,
+    left_on_disk,
     read_model_covariates,
     read_new_covariates,
 )
 from rhf.data.reading.header import find_column
 from rhf.data.reading.labels import (
+    ANSWERS,
     describe_codes,
+    meaning,
+    spell,
     to_causes,
     to_events,
     to_ids,
+    to_labels,
     warn_of_censoring_flag,
 )
 from rhf.data.reading.layout import Layout, require_roles, resolve
@@ -58,8 +64,13 @@ def read_training_data(
     *,
     need_event: bool = True,
     keep_y: bool = False,
+    frugal: bool = False,
+    for_forecasts: bool = False,
 ) -> Dataset:
-    """Read a table whose covariates get their types from their content."""
+    """Read a table whose covariates get their types from their content.
+
+    With ``frugal``, the ``X`` of a Parquet file is ``Columns`` that stay on disk.
+    """
     table = open_table(path, options, stated.expected_names())
     named = (*selection.covariates, *selection.ignore)
     layout = resolve(table, stated, None, {find_column(table.names, n) or n for n in named})
@@ -75,10 +86,20 @@ def read_training_data(
     if need_event:
         y["event"] = _checked_events(table, layout, stated, y["id"], is_new=True)
     records = _check(table, y, layout, need_event)
+    if for_forecasts and layout.event_value:
+        _warn_of_competing_codes(table.column(str(layout.event)), y["event"].to_numpy() == 0)
     kept = y if keep_y else None
     del y
     covariates = read_new_covariates(table, names, selection, layout.missing, records.n_subjects)
-    X = pd.DataFrame(covariates, copy=False)
+    X: Any
+    if frugal and table.reads_by_column:
+        X = left_on_disk(table, covariates, selection, layout.missing)
+    else:
+        X = pd.DataFrame(dict(covariates), copy=False)
+    if not as_columns(X).n_columns:
+        raise DataError(
+            f"{table.name} has no covariates. It needs a column besides id, start, stop and event."
+        )
     weights, groups = _read_weights(table, layout, records), _read_groups(table, layout, records)
     return Dataset(X, records, kept, weights, layout, groups=groups)
 
@@ -129,7 +150,7 @@ def read_for_model(
         events = (
             _checked_events(table, layout, stated, y["id"])
             if need_event
-            else _events_so_far(table, layout)
+            else _events_so_far(table, layout, censoring)
         )
         if events is not None:
             y["event"] = events
@@ -192,18 +213,11 @@ def _read_outcome(table: Table, layout: Layout, stated: Layout) -> tuple[pd.Data
             f"{table.name} has no start column, so each row is read as one subject followed from "
             "time 0. If that is wrong, give --id and --start."
         )
-    elif layout.id is None and _continue_one_another(start, stop):
+    elif layout.id is None and continue_one_another(start, stop):
         raise no_such_column(
             table, "'id'", "Its rows start where others stop, so name the id column with --id."
         )
     return pd.DataFrame(columns, copy=False), replace(layout, time_unit=unit)
-
-
-def _continue_one_another(start: np.ndarray, stop: np.ndarray) -> bool:
-    """Whether rows without an id are pieces of longer histories, not subjects who entered late."""
-    late = pd.Series(start[start > start.min()]).value_counts()
-    paired = np.minimum(late, pd.Series(stop).value_counts().reindex(late.index, fill_value=0))
-    return bool(paired.sum() > 0.9 * late.sum() or 5 * np.sum(start[1:] == stop[:-1]) > len(start))
 
 
 def _read_events(table: Table, layout: Layout) -> np.ndarray:
@@ -234,10 +248,29 @@ def _checked_events(
     return events
 
 
-def _events_so_far(table: Table, layout: Layout) -> np.ndarray | None:
+def _warn_of_competing_codes(column: Column, is_no_event: np.ndarray) -> None:
+    """A hazard is that of one cause whatever else happens, but a risk is not."""
+    codes = {meaning(text, ANSWERS): text for text in pd.unique(to_labels(column)[is_no_event])}
+    if len(codes) > 1:
+        warn(
+            f"In {column.name!r}, {listing(sorted(codes.values()))} all count as no event. If one "
+            "is an event that can come first, the risks are too high: name every event with "
+            "--cause, in place of --event-value."
+        )
+
+
+def _events_so_far(table: Table, layout: Layout, censoring: Any) -> np.ndarray | None:
     """The events of subjects who are still followed: a blank or another code is none so far."""
     events = pd.Series(_read_events(table, layout))
     if layout.causes:
+        usual = {cause_key(code) for code in (*layout.causes, censoring)}
+        other = [code for code in events.dropna().unique() if cause_key(code) not in usual]
+        if unknown := [spell(code) for code in other if not means_no_event(code)]:
+            warn(
+                f"In {layout.event!r}, {listing(unknown)} is not among the model's causes, and "
+                "counts as no event so far. If it is an event, spell it as in training: "
+                f"{listing([*map(spell, layout.causes)])}."
+            )
         none = next(code for code in (0, "", -1) if code not in layout.causes)
         return events.astype(object).where(events.isin(layout.causes), none).to_numpy()
     if events.dropna().isin((0, 1)).all():

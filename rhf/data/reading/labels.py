@@ -1,8 +1,7 @@
 """Columns of labels: text, categories, subject ids and event indicators."""
 
 import re
-import unicodedata
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rhf.data.covariates import normal_label
+from rhf.data.covariates import normal_label, warn_of_lookalikes
 from rhf.data.outcome import is_censoring_flag
 from rhf.data.reading.cells import MISSING, Column, clean_text, listing, matches
 from rhf.data.reading.numbers import parse_texts
@@ -22,8 +21,6 @@ _LOGICAL = dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar"), 
 _LOGICAL |= dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), 0.0)
 ANSWERS = _LOGICAL | dict.fromkeys(("t", "y", "yes", "ja", "oui", "si", "sí"), 1.0)
 ANSWERS |= dict.fromkeys(("f", "n", "no", "nein", "non"), 0.0)
-
-_PUNCTUATION = str.maketrans("\u2010\u2013\u2014\u2212\u2018\u2019\u201c\u201d", "----''\"\"")
 
 _WHOLE = r"0|-?[1-9]\d{0,17}"
 # pandas writes 12.0 once a column has held a missing value, and R writes 100000 as 1e+05.
@@ -139,19 +136,6 @@ def _respell(levels: list[str], known: Sequence[Any]) -> list[Any]:
         alike.setdefault(meaning(text), []).append(level)
     single = {key: found[0] for key, found in alike.items() if len(found) == 1}
     return [exact.get(level, single.get(meaning(level), level)) for level in levels]
-
-
-def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
-    """Warn of names that differ only in letter case or in the form of a dash or a sign."""
-    seen: dict[str, str] = {}
-    for name in names:
-        key = unicodedata.normalize("NFKC", name).translate(_PUNCTUATION).casefold().rstrip(".")
-        if (other := seen.setdefault(key, name)) != name:
-            warn(
-                f"{what} {other!r} and {name!r} are kept apart. If they mean the same, spell them "
-                "alike."
-            )
-            return
 
 
 def to_ids(column: Column, role: str = "id") -> np.ndarray:

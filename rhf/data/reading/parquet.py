@@ -19,6 +19,8 @@ _BLOCK_VALUES = 2_000_000
 
 
 class ParquetTable(Table):
+    reads_by_column = True
+
     def __init__(self, source: Source, options: FileOptions) -> None:
         self._source, self.name, self.options = source, source.name, options
         with self._open() as file:

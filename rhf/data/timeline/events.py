@@ -11,6 +11,7 @@ from rhf.data.outcome import (
     cause_key,
     checked_causes,
     is_censoring_flag,
+    means_no_event,
     read_causes,
     read_events,
 )
@@ -55,7 +56,7 @@ def _evident_causes(column: pd.Series) -> tuple[Any, ...] | None:
     values = {cause_key(value): plain(value) for value in column.dropna().unique()}
     if all(meaning(str(key), ANSWERS) in (0, 1) for key in values):
         return None
-    none = [key for key in values if key in (0, "none") or is_censoring_flag(str(key))]
+    none = [key for key in values if means_no_event(key)]
     if len(none) != 1 or is_censoring_flag(str(column.name)):
         raise DataError(
             f"The event column {column.name!r} holds {listed(sorted(values.values(), key=str))}, "

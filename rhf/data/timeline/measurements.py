@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from rhf.data.columns import listed
+from rhf.data.covariates import warn_of_lookalikes
 from rhf.data.reading import find_column
 from rhf.data.reading.cells import MISSING_AMONG_NUMBERS
-from rhf.data.reading.labels import warn_of_lookalikes
 from rhf.data.reading.wording import warn
 from rhf.data.timeline.options import Options
 from rhf.data.timeline.sources import Source
