@@ -1,4 +1,6 @@
-"""Where numba keeps the package's compiled kernels, and when they are out of date.
+"""How the package's kernels are compiled, where they are kept, and when they are out of date.
+
+A newcomer waits for the compiler, so ``kernel`` and ``helper`` leave out all code that is not used.
 
 numba alone checks only a kernel's own file, so after an update it would go on running an old
 callee or constant from another file. And it refuses to define a cached kernel at all if it finds
@@ -7,6 +9,7 @@ no folder to write to. Importing this module corrects both for every kernel in t
 
 import ast
 import atexit
+import gc
 import hashlib
 import logging
 import shutil
@@ -14,12 +17,54 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from numba import njit
+from numba.core import event
 from numba.core.caching import CacheImpl
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parent
 _NUMBA_LOCATORS = list(getattr(CacheImpl, "_locator_classes", ()))
+
+
+def kernel(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
+    """Compile a function that Python calls. ``options`` are numba's.
+
+    Only a function that ``allocates`` may make or return an array. The others count no
+    references to theirs, which is much of what there would be to compile.
+    """
+    return njit(cache=True, nogil=True, **_options(allocates, options))
+
+
+def helper(allocates: bool = False, **options: Any) -> Callable[[Function], Function]:
+    """Compile a function into the kernels that call it. Python itself would run it uncompiled."""
+    return register_jitable(**_options(allocates, options))
+
+
+def _options(allocates: bool, given: dict[str, Any]) -> dict[str, Any]:
+    # What is not stated here, a function would take from whichever caller was compiled first.
+    stated = {"_nrt": allocates, "fastmath": False, "error_model": "numpy"}
+    return stated | {"no_cfunc_wrapper": True} | given
+
+
+class _PausedCollector(event.Listener):
+    """Python's garbage collector would take an eighth of the time of compiling."""
+
+    paused_for: object = None
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("rhf."):
+            self.paused_for = dispatcher
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
 class _Locator:
@@ -95,5 +140,6 @@ def _temporary_folder() -> Path:
     return Path(folder)
 
 
+event.register("numba:compile", _PausedCollector())
 if _NUMBA_LOCATORS:  # should numba drop this list, its own rules apply
     CacheImpl._locator_classes.insert(0, _Locator)

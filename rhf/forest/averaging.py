@@ -5,28 +5,31 @@ A tree that must not count for a row sends it to the table's extra leaf.
 """
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.forest._runtime import slices
 
 _SORTED_AT_ONCE = 128  # pairs, so that their values stay in cache
 
 
-@njit(cache=True, nogil=True)
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Collapse repeats of the previous row: each pair's place, and the first pair of each."""
-    place = np.empty(len(rows), np.uint32)
-    first = np.empty(len(rows), np.int64)
+    place, first = np.empty(len(rows), np.uint32), np.empty(len(rows), np.int64)
+    return place, first[: _collapse(rows, place, first)]
+
+
+@kernel()
+def _collapse(rows: np.ndarray, place: np.ndarray, first: np.ndarray) -> int:
     n = 0
     for p in range(len(rows)):
         if p == 0 or rows[p] != rows[p - 1]:
             first[n] = p
             n += 1
         place[p] = n - 1
-    return place, first[:n]
+    return n
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def hide_in_bag(
     leaves: np.ndarray, in_bag: np.ndarray, first_tree: int, subject: np.ndarray, extra: int
 ) -> np.ndarray:
@@ -47,7 +50,7 @@ def hide_in_bag(
     return counted
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def sum_over_trees(
     leaves: np.ndarray, table: np.ndarray, place: np.ndarray, cell: np.ndarray
 ) -> np.ndarray:
@@ -65,7 +68,7 @@ def sum_over_trees(
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def add_to_leaves(
     leaves: np.ndarray, table: np.ndarray, place: np.ndarray, cell: np.ndarray, amount: np.ndarray
 ) -> None:
@@ -103,7 +106,7 @@ def winsorized_means(
     return np.ascontiguousarray(means.T)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _gather(
     leaves: np.ndarray,
     table: np.ndarray,
@@ -121,14 +124,16 @@ def _gather(
             value = entries[leaf[place[p]], cell[p]]
             values[p, counts[p]] = value
             counts[p] += value < np.inf
-    most = int(counts.max())
+    most = 0
+    for p in range(len(place)):
+        most = max(most, counts[p])
     for p in range(len(place)):
         for j in range(counts[p], most):
             values[p, j] = np.inf
     return most
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"}, error_model="numpy")
+@kernel(fastmath={"reassoc"})
 def _winsorize(
     values: np.ndarray, counts: np.ndarray, fractions: np.ndarray, means: np.ndarray
 ) -> None:

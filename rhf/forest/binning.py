@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.data.columns import Columns, listed
 from rhf.data.covariates import (
     MAX_LEVELS,
@@ -266,12 +266,14 @@ def _bin_numbers(values: np.ndarray, rows: np.ndarray, edges: np.ndarray, out: n
     _search(values, rows, padded, out)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _search(values: np.ndarray, rows: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    previous, below = np.nan, np.uint64(0)
     for i in range(len(rows)):
         value = values[rows[i]]
-        below = np.uint64(0)
-        for power in range(7, -1, -1):  # a binary search without branches
-            step = np.uint64(1 << power)
-            below += step * np.uint64(edges[below + step - np.uint64(1)] < value)
+        if value != previous and value == value:  # most values are carried forward
+            previous, below = value, np.uint64(0)
+            for power in range(7, -1, -1):  # a binary search without branches
+                step = np.uint64(1 << power)
+                below += step * np.uint64(edges[below + step - np.uint64(1)] < value)
         out[i] = below if value == value else np.uint64(MISSING)

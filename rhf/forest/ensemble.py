@@ -163,10 +163,7 @@ class Ensemble(Grown):
     @cached_property
     def table(self) -> np.ndarray:
         """The leaf hazards, trees x (leaves + 1) x cells."""
-        n_trees, n_leaves, n_cells = self.events.shape
-        table = np.empty((n_trees, n_leaves + 1, n_cells))
-        self.rule.hazards(self.events, self.exposure, table)
-        return table
+        return self.rule.hazards(self.events, self.exposure, self.baselines)
 
     @cached_property
     def baselines(self) -> np.ndarray:
@@ -177,10 +174,11 @@ class Ensemble(Grown):
 
     def expected_by_size(self, exposure: np.ndarray, threads: int) -> np.ndarray:
         """Unscaled expected events at every size, from ``risk.leaf_exposure``."""
+        baselines = self.baselines
 
         def some(t: slice) -> np.ndarray:
             return self.rule.expected_by_size(
-                self.events[t], self.exposure[t], self.trees[t], exposure[t]
+                self.events[t], self.exposure[t], baselines[t], self.trees[t], exposure[t]
             )
 
         return np.sum(run_all(some, slices(len(self.trees), 50), threads), axis=0)

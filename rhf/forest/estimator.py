@@ -167,6 +167,7 @@ class RandomHazardForest(BaseForest):
                 self._min_events(int(records.event[weight[records.subject] > 0].sum())),
                 feature_weight,
                 self.min_leaf_events is None and self.leaf_hazard == "shrunk",
+                self.leaf_hazard == "shrunk",  # the other rules keep to the paper's algorithm
             ),
             Subsampling(
                 weight,

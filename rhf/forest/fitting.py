@@ -7,7 +7,7 @@ import numpy as np
 from rhf.errors import DataError
 from rhf.forest._runtime import run_all, slices
 from rhf.forest.ensemble import Ensemble
-from rhf.forest.growing import grow_tree
+from rhf.forest.growing import Rules, grow_tree, subject_sizes, workspace
 from rhf.forest.leaves import LeafRule
 from rhf.forest.sampling import draw_subjects
 from rhf.forest.training_set import TrainingSet
@@ -26,6 +26,7 @@ class Growth:
     min_events: int
     feature_weight: np.ndarray
     count_expected: bool = False  # whether a leaf may stand for its clear lack of events
+    screen: bool = False  # whether a huge node may choose its covariate on a sample of records
 
 
 @dataclass(frozen=True)
@@ -74,43 +75,33 @@ def grow_ensemble(
     trees = Trees.empty(n_trees, max_splits)
     events = np.zeros((n_trees, max_splits + 1, n_cells))
     exposure = np.zeros(events.shape)
-    table = np.empty((n_trees, max_splits + 2, n_cells))
     n_subjects = len(subsampling.weight if isinstance(subsampling, Subsampling) else subsampling)
     in_bag = np.zeros((n_trees, -(-n_subjects // 8)), dtype=np.uint8)
 
-    feature_edges = np.append(0.0, np.cumsum(growth.feature_weight))
+    rules = Rules(
+        np.append(0.0, np.cumsum(growth.feature_weight)),
+        growth.n_cuts,
+        growth.min_events,
+        growth.count_expected,
+        growth.screen,
+    )
+    sizes = subject_sizes(data, n_subjects)
 
     def grow(batch: slice) -> None:
+        work = workspace(data, growth.n_features, max_splits)
         for t in range(batch.start, batch.stop):
             state = seeds[t : t + 1].copy()
             drawn = subsampling
             if isinstance(drawn, Subsampling):
                 drawn = drawn.draw(state, data)
             in_bag[t] = np.packbits(drawn)
-            trees.n_splits[t] = grow_tree(
-                data,
-                drawn,
-                feature_edges,
-                growth.n_features,
-                growth.n_cuts,
-                growth.min_events,
-                growth.count_expected,
-                state,
-                trees.splits[t],
-                trees.gain[t],
-                trees.goes_right[t],
-                events[t],
-                exposure[t],
-            )
-        rule.hazards(events[batch], exposure[batch], table[batch])
+            room = np.empty((3, sizes @ drawn + 1, 2), np.uint32)
+            tree = trees.splits[t], trees.gain[t], trees.goes_right[t], events[t], exposure[t]
+            trees.n_splits[t] = grow_tree(data, drawn, rules, state, work, room, *tree)
 
     run_all(grow, slices(n_trees, 1 if len(data.start) > 200_000 else 5), threads, label)
     seen = by_subject(in_bag, n_subjects)
-    ensemble = Ensemble(
-        data.cell_ends, trees, events, exposure, seen, rule, np.ones(max_splits + 1)
-    )
-    ensemble.__dict__["table"] = table  # filled on the threads; spare the cached property
-    return ensemble
+    return Ensemble(data.cell_ends, trees, events, exposure, seen, rule, np.ones(max_splits + 1))
 
 
 def by_subject(by_tree: np.ndarray, n_subjects: int) -> np.ndarray:

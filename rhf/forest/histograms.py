@@ -6,8 +6,8 @@ are nearly free. Changes are found as bits, 64 records to a word.
 """
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import helper
 from rhf.forest._intrinsics import lowest_bit, prefetch
 from rhf.forest.training_set import TrainingSet
 
@@ -16,29 +16,32 @@ _ZERO, _ONE, _ALL = np.uint64(0), np.uint64(1), np.uint64(2**64 - 1)
 _WORD_SHIFT, _LAST_BIT, _BIN_SHIFT = np.uint64(6), np.uint64(63), np.uint64(8)
 
 
-@njit(cache=True, nogil=True)
 def scratch_space() -> tuple[np.ndarray, np.ndarray]:
     return np.empty((4, BATCH), np.uint64), np.empty((2, 64 * BATCH + 72), np.uint64)
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def fill_histograms(
     data: TrainingSet,
     runs: np.ndarray,
     events: np.ndarray,
     features: np.ndarray,
+    single: bool,
     exposure: np.ndarray,
     counts: np.ndarray,
     buffer: np.ndarray,
     stretches: np.ndarray,
 ) -> None:
-    """Fill covariates x (strata * bins). The last two arguments come from ``scratch_space``."""
+    """Fill covariates x (strata * bins). The last two arguments come from ``scratch_space``.
+
+    If each run is a ``single`` record, every covariate is as good as static.
+    """
     bins, clock, stratum, static = data.bins, data.clock, data.stratum, data.static
     changes, weight, stratified = data.changes, data.event_weight, data.n_strata > 1
     n_static = 0
     for j in range(len(features)):
         f = np.uint64(features[j])
-        n_static += static[f]
+        n_static += static[f] | single
         for b in range(exposure.shape[1]):
             counts[j, b], exposure[j, b] = 0.0, 0
         for i in range(len(events)):
@@ -54,9 +57,10 @@ def fill_histograms(
             buffer[2, k] = np.uint64(stratum[r]) << _BIN_SHIFT if stratified else _ZERO
         for j in range(len(features)):
             f = np.uint64(features[j])
-            for k in range(n if static[f] else 0):
+            n_read = n * (static[f] | single)
+            for k in range(n_read):
                 buffer[3, k] = buffer[2, k] + bins[f, buffer[0, k]]
-            for k in range(n if static[f] else 0):
+            for k in range(n_read):
                 exposure[j, buffer[3, k]] += buffer[1, k]
     if n_static == len(features):
         return

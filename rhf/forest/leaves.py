@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import helper, kernel
 from rhf.forest.trees import Trees
 
 LEAF_HAZARDS = ("shrunk", "winsorized", "raw")
@@ -26,23 +26,39 @@ class LeafRule:
     smoothing: float
     fraction: float = 0.0  # winsorized from each end
 
-    def hazards(self, events: np.ndarray, exposure: np.ndarray, out: np.ndarray) -> None:
-        """Fill trees x (leaves + 1) x cells. The extra leaf is for trees that are left out.
+    def hazards(
+        self, events: np.ndarray, exposure: np.ndarray, baselines: np.ndarray
+    ) -> np.ndarray:
+        """Trees x (leaves + 1) x cells. The extra leaf is for trees that are left out.
 
         A value that must not count is zero in a plain mean, and infinite, so that it sorts
         last, in a winsorized one.
         """
-        _fill(events, exposure, *self._arguments(), out)
+        n_trees, n_leaves, n_cells = events.shape
+        table = np.empty((n_trees, n_leaves + 1, n_cells))
+        _fill(events, exposure, baselines, *self._arguments(n_cells), table)
+        return table
 
     def expected_by_size(
-        self, events: np.ndarray, exposure: np.ndarray, trees: Trees, visits: np.ndarray
+        self,
+        events: np.ndarray,
+        exposure: np.ndarray,
+        baselines: np.ndarray,
+        trees: Trees,
+        visits: np.ndarray,
     ) -> np.ndarray:
         """At each size, the sum of the leaf hazards times ``visits``, the time spent there."""
-        return _expected_by_size(events, exposure, trees.splits, visits, *self._arguments())
+        _, n_leaves, n_cells = events.shape
+        totals = events.copy(), exposure.copy(), visits.copy()
+        by_leaf, by_size = np.zeros((2, n_leaves))
+        _expected_by_size(
+            *totals, trees.splits, baselines, *self._arguments(n_cells), by_leaf, by_size
+        )
+        return by_size
 
-    def _arguments(self) -> tuple[int, float, np.ndarray]:
-        kernel = smoothing_kernel(self.smoothing)
-        return LEAF_HAZARDS.index(self.kind), float(self.shrinkage), kernel
+    def _arguments(self, n_cells: int) -> tuple[int, float, np.ndarray, np.ndarray]:
+        kernel, scratch = smoothing_kernel(self.smoothing), np.empty((4, n_cells))
+        return LEAF_HAZARDS.index(self.kind), float(self.shrinkage), kernel, scratch
 
 
 def smoothing_kernel(bandwidth: float) -> np.ndarray:
@@ -51,28 +67,12 @@ def smoothing_kernel(bandwidth: float) -> np.ndarray:
     return np.append(1.0, np.exp(-0.5 * (distance / (bandwidth or 1.0)) ** 2))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def pooled_hazard(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     """The hazard of each cell over all leaves: positive, unless there is no event at all."""
-    n_cells = events.shape[1]
-    count, time = np.zeros(n_cells), np.zeros(n_cells)
-    all_events = all_time = 0.0
-    for leaf in range(len(events)):
-        for k in range(n_cells):
-            count[k] += events[leaf, k]
-            time[k] += exposure[leaf, k]
-    for k in range(n_cells):
-        all_events += count[k]
-        all_time += time[k]
-    for k in range(n_cells):
-        if count[k] > 0:
-            count[k] /= time[k]
-        elif all_events > 0:
-            count[k] = EMPTY_CELL_EVENTS / (time[k] + EMPTY_CELL_EVENTS * all_time / all_events)
-    return count
+    return smoothed_baseline(events, exposure, np.ones(1))
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def smooth_cells(values: np.ndarray, kernel: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(values)):
         out[k] = values[k]
@@ -85,22 +85,30 @@ def smooth_cells(values: np.ndarray, kernel: np.ndarray, out: np.ndarray) -> Non
             tail[k] += kernel[distance] * values[k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def smoothed_baseline(events: np.ndarray, exposure: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """The pooled hazard, smoothed over neighbouring cells.
 
     Each cell takes the value of a log-linear trend fitted by weighted likelihood around it.
     A local mean would flatten a rising hazard at both ends of follow-up.
     """
-    pooled = pooled_hazard(events, exposure)
-    if len(kernel) == 1 or pooled[0] == 0:
-        return pooled
-    n_cells = len(pooled)
-    time, smooth = np.zeros(n_cells), pooled.copy()
-    for leaf in range(len(exposure)):
+    n_cells = events.shape[1]
+    pooled, time, smooth = np.zeros(n_cells), np.zeros(n_cells), np.zeros(n_cells)
+    all_events = all_time = 0.0
+    for leaf in range(len(events)):
         for k in range(n_cells):
+            pooled[k] += events[leaf, k]
             time[k] += exposure[leaf, k]
     for k in range(n_cells):
+        all_events += pooled[k]
+        all_time += time[k]
+    for k in range(n_cells):
+        if pooled[k] > 0:
+            pooled[k] /= time[k]
+        elif all_events > 0:
+            pooled[k] = EMPTY_CELL_EVENTS / (time[k] + EMPTY_CELL_EVENTS * all_time / all_events)
+        smooth[k] = pooled[k]
+    for k in range(n_cells if len(kernel) > 1 and pooled[0] != 0 else 0):
         first, end = max(0, k - len(kernel) + 1), min(n_cells, k + len(kernel))
         count = moment = 0.0
         for j in range(first, end):
@@ -125,12 +133,12 @@ def smoothed_baseline(events: np.ndarray, exposure: np.ndarray, kernel: np.ndarr
     return smooth
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def shrink_toward(
+@helper()
+def _leaf_hazard(
     events: np.ndarray,
     exposure: np.ndarray,
     target: np.ndarray,
-    ratio_prior: float,
+    kind: int,
     shrinkage: float,
     kernel: np.ndarray,
     scratch: np.ndarray,
@@ -138,78 +146,65 @@ def shrink_toward(
 ) -> None:
     """One leaf's hazard, pulled toward ``target`` times the leaf's observed-to-expected ratio.
 
-    Leaves the smoothed expected events in ``scratch[1]``. Without smoothing and shrinkage,
-    ``target * events / expected`` is plain events over exposure.
+    Without smoothing and shrinkage, ``target * events / expected`` is plain events over exposure.
     """
     expected, near_expected, near_events = scratch[0], scratch[1], scratch[2]
-    all_events = all_expected = ratio_prior
+    all_events = all_expected = RATIO_PRIOR
     for k in range(len(events)):
         expected[k] = target[k] * exposure[k]
         all_events += events[k]
         all_expected += expected[k]
     smooth_cells(events, kernel, near_events)
     smooth_cells(expected, kernel, near_expected)
-    prior = shrinkage * all_expected / all_events
+    pull = shrinkage if kind == _SHRUNK else 0.0
+    prior = pull * all_expected / all_events
     for k in range(len(events)):
-        out[k] = target[k] * (near_events[k] + shrinkage) / (near_expected[k] + prior)
+        out[k] = target[k] * (near_events[k] + pull) / (near_expected[k] + prior)
+    if kind != _SHRUNK:
+        least, empty = (THIN * (1 - 1e-9), np.inf) if kind == _WINSORIZED else (0.0, 0.0)
+        for k in range(len(out)):
+            out[k] = out[k] if near_expected[k] > least else empty
 
 
-@njit(cache=True, nogil=True)
-def _leaf_hazard(
+@kernel()
+def _fill(
     events: np.ndarray,
     exposure: np.ndarray,
-    baseline: np.ndarray,
+    baselines: np.ndarray,
     kind: int,
     shrinkage: float,
     kernel: np.ndarray,
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    pull = shrinkage if kind == _SHRUNK else 0.0
-    shrink_toward(events, exposure, baseline, RATIO_PRIOR, pull, kernel, scratch, out)
-    if kind != _SHRUNK:
-        least, empty = (THIN * (1 - 1e-9), np.inf) if kind == _WINSORIZED else (0.0, 0.0)
-        for k in range(len(out)):
-            out[k] = out[k] if scratch[1, k] > least else empty
-
-
-@njit(cache=True, nogil=True)
-def _fill(
-    events: np.ndarray,
-    exposure: np.ndarray,
-    kind: int,
-    shrinkage: float,
-    kernel: np.ndarray,
-    out: np.ndarray,
-) -> None:
     n_trees, n_leaves, n_cells = events.shape
-    scratch = np.empty((3, n_cells))
     for t in range(n_trees):
-        v, u = events[t], exposure[t]
-        baseline = smoothed_baseline(v, u, kernel)
+        v, u, baseline = events[t], exposure[t], baselines[t]
         for leaf in range(n_leaves):
             _leaf_hazard(v[leaf], u[leaf], baseline, kind, shrinkage, kernel, scratch, out[t, leaf])
         for k in range(n_cells):
             out[t, n_leaves, k] = np.inf if kind == _WINSORIZED else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _expected_by_size(
     events: np.ndarray,
     exposure: np.ndarray,
-    splits: np.ndarray,
     visits: np.ndarray,
+    splits: np.ndarray,
+    baselines: np.ndarray,
     kind: int,
     shrinkage: float,
     kernel: np.ndarray,
-) -> np.ndarray:
-    """Undo the splits from the last to the first. Each step changes only one leaf's hazard."""
+    scratch: np.ndarray,
+    by_leaf: np.ndarray,
+    by_size: np.ndarray,
+) -> None:
+    """Undo the splits from the last to the first, in place. Each changes only one leaf's hazard."""
     n_trees, n_leaves, n_cells = events.shape
-    scratch, hazard = np.empty((3, n_cells)), np.empty(n_cells)
-    by_leaf, by_size = np.empty(n_leaves), np.zeros(n_leaves)
+    hazard = scratch[3]
     for t in range(n_trees):
-        v, u, w = events[t].copy(), exposure[t].copy(), visits[t].copy()
-        baseline = smoothed_baseline(v, u, kernel)
+        v, u, w, baseline = events[t], exposure[t], visits[t], baselines[t]
         for step in range(2 * n_leaves - 1):
             leaf, size = step, min(2 * n_leaves - 2 - step, n_leaves - 1)
             if step >= n_leaves:
@@ -226,4 +221,3 @@ def _expected_by_size(
             if step >= n_leaves - 1:
                 for other in range(size + 1):
                     by_size[size] += by_leaf[other]
-    return by_size

@@ -1,10 +1,11 @@
 """Random draws. Each tree has its own stream, so threads cannot change a result."""
 
 import numpy as np
-from numba import njit
+
+from rhf._compiled import helper, kernel
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def uniform(state: np.ndarray) -> float:
     """The next number in [0, 1) of a SplitMix64 stream, whose state is ``state[0]``."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -14,32 +15,42 @@ def uniform(state: np.ndarray) -> float:
     return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@njit(cache=True, nogil=True)
 def draw_subjects(state: np.ndarray, weight: np.ndarray, size: int, replace: bool) -> np.ndarray:
     """How often each subject is in a subsample of ``size``. Zero weight is never drawn."""
-    pool = np.empty(len(weight), np.int32)
     times = np.zeros(len(weight), np.int32)
+    _draw(state, weight, size, replace, np.empty_like(times), times)
+    return times
+
+
+@kernel()
+def _draw(
+    state: np.ndarray,
+    weight: np.ndarray,
+    size: int,
+    replace: bool,
+    pool: np.ndarray,
+    times: np.ndarray,
+) -> None:
     left = 0
     for subject in range(len(weight)):
         pool[left] = subject
         left += weight[subject] > 0
     for _ in range(size):
-        pick = int(uniform(state) * left)
+        pick = np.int64(uniform(state) * left)
         times[pool[pick]] += 1
         if not replace:
             left -= 1
             pool[pick] = pool[left]
-    return times
 
 
-@njit(cache=True, nogil=True)
-def draw_features(state: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+@helper()
+def draw_features(state: np.ndarray, edges: np.ndarray, out: np.ndarray, taken: np.ndarray) -> None:
     """Fill ``out`` with distinct covariates, each drawn in proportion to its weight.
 
     Covariate ``j`` owns the stretch from ``edges[j]`` to ``edges[j + 1]``. A draw is made on
     what is left and then steps over those already taken, so wide tables cost no more.
+    ``taken`` is scratch space, which holds them in increasing order.
     """
-    taken = np.empty(len(out), np.int64)  # in increasing order
     left = edges[-1]
     for slot in range(len(out)):
         target, place = uniform(state) * left, 0

@@ -7,8 +7,8 @@ over stretches of time, so that effects which cross over time do not cancel.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import helper
 from rhf.forest.binning import MISSING, N_BINS
 from rhf.forest.sampling import uniform
 
@@ -23,7 +23,7 @@ LACK = 4.0
 
 
 class Workspace(NamedTuple):
-    """Scratch arrays, allocated once per tree."""
+    """Scratch arrays, allocated once for several trees."""
 
     order: np.ndarray  # the occupied bins, in the order in which they are cut
     places: np.ndarray  # candidate cuts, as places in `order`
@@ -32,7 +32,6 @@ class Workspace(NamedTuple):
     key: np.ndarray
 
 
-@njit(cache=True, nogil=True)
 def workspace(n_strata: int) -> Workspace:
     return Workspace(
         np.empty(N_BINS, np.uint8),
@@ -43,12 +42,12 @@ def workspace(n_strata: int) -> Workspace:
     )
 
 
-@njit(cache=True, nogil=True, inline="always", error_model="numpy")
+@helper()
 def _term(events: float, exposure: int) -> float:
     return events * np.log(events / exposure) if events > 0 else 0.0
 
 
-@njit(cache=True, nogil=True, inline="always", error_model="numpy")
+@helper()
 def _lacks(events: float, expected: float) -> bool:
     """Whether so few events are far more than chance below those expected."""
     if expected <= events:
@@ -56,7 +55,7 @@ def _lacks(events: float, expected: float) -> bool:
     return expected - events + (events * np.log(events / expected) if events > 0 else 0.0) > LACK
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@helper()
 def best_cut(
     exposure: np.ndarray,
     events: np.ndarray,
@@ -113,7 +112,7 @@ def best_cut(
         places[i] = i
     if n_places < m - 1:
         for i in range(n_places):
-            pick = i + int(uniform(state) * (m - 1 - i))
+            pick = i + np.int64(uniform(state) * (m - 1 - i))
             places[i], places[pick] = places[pick], places[i]
     if has_missing:  # missing against all the rest is always a candidate
         places[n_places] = m - 1
@@ -122,7 +121,7 @@ def best_cut(
     handicap = LEVEL_HANDICAP * max(m - 2, 0) if categorical else 0.0
     best, best_place, missing_right = to_beat + handicap, -1, False
     for i in range(n_places):
-        place = int(np.int64(places[i]))
+        place = np.int64(places[i])
         for side in range(1 + has_missing):  # 0: missing goes right, 1: left
             gain, events_left, events_right, balance = -parent, 0.0, 0.0, 0
             expected_left = 0.0
@@ -162,14 +161,14 @@ def best_cut(
     else:
         cut = MISSING - 1
         if best_place < m - 1:  # midway through any bins that are empty in this node
-            cut = int(np.int64(order[best_place]) + np.int64(order[best_place + 1]) - 1) // 2
+            cut = (np.int64(order[best_place]) + np.int64(order[best_place + 1]) - 1) // 2
         for b in range(N_BINS):
             goes_right[b] = b > cut
         goes_right[MISSING] = missing_right
     return best - handicap, best, cut
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@helper()
 def _sort_by_hazard(
     exposure: np.ndarray, events: np.ndarray, order: np.ndarray, m: int, key: np.ndarray
 ) -> None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.forest.binning import MISSING, N_BINS
 from rhf.storage.archive import Part, require
 
@@ -76,7 +76,8 @@ class Trees:
     def leaves(self, bins: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The leaf of ``bins[:, rows]`` in each tree, trees x rows. Pass a few thousand rows."""
         leaves = np.empty((len(self), len(rows)), dtype=np.uint16)
-        _route(bins, rows, self.n_splits, self.splits, self.goes_right, leaves)
+        block = np.empty((len(bins), len(rows)), dtype=np.uint8)
+        _route(bins, rows, self.n_splits, self.splits, self.goes_right, block, leaves)
         return leaves
 
     def merge_leaves(self, totals: np.ndarray, size: int) -> np.ndarray:
@@ -84,13 +85,14 @@ class Trees:
         return _merge(totals, self.splits, size)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _route(
     bins: np.ndarray,
     rows: np.ndarray,
     n_splits: np.ndarray,
     splits: np.ndarray,
     goes_right: np.ndarray,
+    block: np.ndarray,
     leaves: np.ndarray,
 ) -> None:
     """Replay every split on every row.
@@ -99,7 +101,6 @@ def _route(
     more at a time.
     """
     n = len(rows)
-    block = np.empty((len(bins), n), np.uint8)
     for j in range(len(bins)):
         for i in range(n):
             block[j, i] = bins[j, np.uint64(rows[i])]
@@ -124,7 +125,7 @@ def _route(
                 leaf[i] += step * moves
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def _merge(totals: np.ndarray, splits: np.ndarray, size: int) -> np.ndarray:
     n_trees, n_leaves, n_cells = totals.shape
     merged = np.zeros((n_trees, size + 1, n_cells))

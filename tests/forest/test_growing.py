@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numba import njit
 
 from rhf import RandomHazardForest
 from rhf.data.columns import as_columns
@@ -63,6 +64,31 @@ def test_gains_hold_for_runs_longer_than_the_histogram_buffer():
     assert forest._ensemble.trees.gain.sum() == pytest.approx(drop)
 
 
+def test_screening_finds_a_rare_strong_effect_and_leaves_every_gain_exact():
+    rng = np.random.default_rng(0)
+    n, length = 100, 1500
+    y = pd.DataFrame({"id": np.repeat(range(n), length), "start": np.tile(range(length), n)})
+    X = pd.DataFrame(rng.normal(size=(len(y), 3))).add_prefix("x")
+    X["rare"] = rng.random(len(y)) < 3e-4  # in about 45 records, which most samples miss
+    chance = np.where(X.rare, 0.4, np.where(X.x1 > 0, 8e-4, 1e-4))
+    y = y.assign(stop=y.start + 1.0, event=(rng.random(len(y)) < chance).astype(int))
+    settings = {"max_splits": 4, "max_features": None, "max_samples": 1.0, "min_leaf_events": 5}
+    forest = RandomHazardForest(6, **settings, n_jobs=1).fit(X, y)
+    trees = forest._ensemble.trees
+    assert (trees.splits[:, :2, 1] == [3, 1]).all()
+    exposure, events = np.ones(len(y)), y.event.to_numpy()
+    drop = twin.working_risk(0 * events, exposure, events)
+    for t, leaves in enumerate(forest.apply(X).T):
+        left = twin.working_risk(leaves, exposure, events)
+        assert trees.gain[t].sum() == pytest.approx(drop - left)
+
+    order = rng.permutation(len(y))
+    again = RandomHazardForest(6, **settings, n_jobs=2).fit(X.iloc[order], y.iloc[order])
+    np.testing.assert_array_equal(again._ensemble.trees.gain, trees.gain)
+    unscreened = RandomHazardForest(6, **settings, leaf_hazard="raw").fit(X, y)
+    assert not np.array_equal(unscreened._ensemble.trees.gain, trees.gain)
+
+
 @pytest.mark.parametrize("n_strata", [1, 3])
 def test_histograms_match_plain_counting_for_any_runs(n_strata):
     rng = np.random.default_rng(0)
@@ -76,7 +102,8 @@ def test_histograms_match_plain_counting_for_any_runs(n_strata):
     runs = np.repeat(data.runs, rng.integers(0, 3, len(data.runs)), axis=0)  # some twice
     runs[:, 0] += (rng.random(len(runs)) * (runs[:, 1] - runs[:, 0])).astype(np.uint32)
     exposure, counts = np.empty((5, 256 * n_strata), np.uint64), np.empty((5, 256 * n_strata))
-    fill_histograms(data, runs, data.events, np.arange(5), exposure, counts, *scratch_space())
+    fill = njit(fill_histograms)
+    fill(data, runs, data.events, np.arange(5), False, exposure, counts, *scratch_space())
     members, slots = (
         np.concatenate([np.arange(*run) for run in runs]),
         256 * stratum.astype(int) + bins,
@@ -135,13 +162,13 @@ def test_covariates_are_tried_in_proportion_to_their_weights():
 
 
 def test_covariates_are_drawn_as_by_striking_out_each_in_turn():
-    rng = np.random.default_rng(0)
+    rng, draw, chance = np.random.default_rng(0), njit(draw_features), njit(uniform)
     for seed in range(50):
         weight = rng.uniform(0.1, 5, 12) * (np.arange(12) % 4 != seed % 5)
         drawn, state = np.empty(9, np.int64), np.array([seed], np.uint64)
-        draw_features(state.copy(), np.append(0.0, np.cumsum(weight)), drawn)
+        draw(state.copy(), np.append(0.0, np.cumsum(weight)), drawn, drawn.copy())
         for j in drawn:
-            assert j == np.searchsorted(np.cumsum(weight), uniform(state) * weight.sum(), "right")
+            assert j == np.searchsorted(np.cumsum(weight), chance(state) * weight.sum(), "right")
             weight[j] = 0
 
 
