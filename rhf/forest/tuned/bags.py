@@ -5,21 +5,29 @@ subjects outside it are therefore truly held out.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rhf.data.grid import cell_of
-from rhf.data.records import Records
 from rhf.forest import averaging
-from rhf.forest.ensemble import Ensemble, Pairs
+from rhf.forest._runtime import slices
 from rhf.forest.fitting import Growth, default_min_events, grow_ensemble
-from rhf.forest.leaves import LeafRule, smoothing_kernel
-from rhf.forest.training_set import TrainingSet, with_pooled_time_map
-from rhf.forest.tuned.candidates import BANDWIDTHS, FAMILIES, N_CUTS, PULLS, SHAPE, SIZES
+from rhf.forest.leaves import LeafRule
+from rhf.forest.trees import Trees
+from rhf.forest.tuned.candidates import (
+    BANDWIDTHS,
+    FAMILIES,
+    N_CUTS,
+    PULLS,
+    SHAPE,
+    SIZES,
+    at_bandwidth,
+)
+from rhf.forest.tuned.follow_up import Pieces
 from rhf.forest.tuned.nested import add_candidate_scores
-from rhf.forest.tuned.start import fit_start, hazard_ratios
-from rhf.forest.tuned.terms import Basis
-from rhf.paths import cut_spans
+from rhf.forest.tuned.search import Search
+from rhf.forest.tuned.start import Starts, fit_start
+from rhf.forest.tuned.terms import Basis, Courses
 
 N_FOLDS = 3
 N_REPEATS = 8
@@ -27,26 +35,53 @@ N_BAGS = N_FOLDS * N_REPEATS
 _NOISE_GAIN = 5.0  # about the best of a few hundred cuts of pure noise
 
 
+class Events(NamedTuple):
+    row: np.ndarray
+    cell: np.ndarray
+    weight: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """What every subsample reads. ``judges`` are the subjects whose OOB risk sets the weights."""
+    """What every subsample reads. ``judged`` are the events whose OOB loss sets the weights."""
 
-    records: Records
-    plain: TrainingSet
-    stratified: TrainingSet
+    bins: np.ndarray
+    subject: np.ndarray  # by record
+    follow_up: list[Pieces]
+    events: Events
+    judged: Events
+    search: Search
     basis: Basis
-    judges: np.ndarray
-    n_trees: int  # in each family and subsample
+    courses: Courses
+
+    @property
+    def min_events(self) -> int:
+        return default_min_events(len(self.events.row))
+
+    @property
+    def max_splits(self) -> int:
+        n_events = len(self.events.row)
+        return min(int(SIZES[-1]), n_events // self.min_events, n_events - 1)
+
+
+class Allowance(NamedTuple):
+    """What a subsample grows."""
+
+    n_trees: np.ndarray  # by family
+    max_splits: int
 
 
 @dataclass(frozen=True, eq=False)
 class Bag:
-    """One subsample's forests, one per family, and how the candidates fare outside it."""
+    """One subsample's trees, and how the candidates fare outside it, summed over those trees."""
 
-    start: np.ndarray
-    forests: list[Ensemble]
+    start: Starts
+    family: np.ndarray  # by tree, in increasing order
+    trees: Trees
+    events: np.ndarray  # trees x leaves x cells
+    exposure: np.ndarray
     expected: np.ndarray  # SHAPE
-    events: np.ndarray  # the numbers of the held-out events
+    judged: np.ndarray  # the places of the held-out events among those that are judged
     at_events: np.ndarray  # SHAPE x those events
 
 
@@ -62,82 +97,94 @@ def balanced_bags(
     return in_bag.reshape(N_BAGS, -1)
 
 
-def fit_bag(shared: Shared, in_bag: np.ndarray, rng: np.random.Generator) -> Bag:
-    records, plain = shared.records, shared.plain
-    inside = in_bag[records.subject]
-    start = fit_start(shared.basis, plain, inside, rng)
-    used = np.flatnonzero(start.any(axis=1))
-    ratio = hazard_ratios(start[None, used], used, plain.bins, np.arange(len(records)))[0]
-    held_out = shared.judges & ~in_bag
-    rows, cases = (
-        np.flatnonzero(held_out[records.subject]),
-        np.flatnonzero(held_out[plain.event_subject]),
-    )
-    case_rows = plain.events[cases, 0].astype(np.int64)
-    min_events = default_min_events(len(plain.events))
-    max_splits = min(int(SIZES[-1]), len(plain.events) // min_events)
-    n_columns, drawn = len(plain.bins), in_bag.astype(np.int32)
+def fit_bag(
+    shared: Shared, in_bag: np.ndarray, allowance: Allowance, rng: np.random.Generator
+) -> Bag:
+    search = shared.search
+    family = np.repeat(np.arange(len(FAMILIES)), allowance.n_trees)
+    n_plain = sum(not FAMILIES[f].log_linear for f in family)
+    drawn = in_bag[search.records.ids]
+    start = Starts.none(len(search.grid))
+    if n_plain < len(family):
+        start = fit_start(shared.basis, shared.courses, search, drawn[search.records.subject], rng)
+    trees = _grow(shared, drawn, start, allowance, rng)
+    events, exposure, visits = _fill(shared, in_bag, start, trees, n_plain)
 
-    forests: list[Ensemble] = []
-    expected, at_events = np.zeros(SHAPE), np.zeros((*SHAPE, len(cases)))
-    for log_linear in (False, True):
-        # The start multiplies each record's exposure, so the trees estimate what it leaves over.
-        data = plain._replace(weight=plain.weight * ratio, even_runs=False) if log_linear else plain
-        data = with_pooled_time_map(data, records.offsets, inside)
-        for f, family in enumerate(FAMILIES):
-            if family.log_linear != log_linear:
-                continue
-            own = shared.stratified if family.stratified else plain
-            own = own._replace(weight=data.weight, even_runs=data.even_runs, clock=data.clock)
-            chances = _usefulness(forests[0], n_columns) if family.focused else np.ones(n_columns)
-            growth = Growth(max_splits, family.n_features(n_columns), N_CUTS, min_events, chances)
-            seeds = rng.integers(2**64, size=shared.n_trees, dtype=np.uint64)
-            forests.append(grow_ensemble(own, growth, drawn, LeafRule("raw", 1.0, 0.0), seeds, 1))
-            _score(forests[-1], own, rows, case_rows, expected[f], at_events[f])
-            if log_linear:
-                at_events[f] *= ratio[case_rows]
-    trees_per_subject = shared.n_trees * N_REPEATS
-    return Bag(start, forests, expected / trees_per_subject, cases, at_events / trees_per_subject)
+    judged = np.flatnonzero(~in_bag[shared.subject[shared.judged.row]])
+    rows, cells = shared.judged.row[judged], shared.judged.cell[judged]
+    leaves = trees.leaves(shared.bins, rows)
+    expected, at_events = np.zeros(SHAPE), np.zeros((*SHAPE, len(judged)))
+    for b, bandwidth in enumerate(BANDWIDTHS):
+        kernel, v, u, w = at_bandwidth(bandwidth, events, exposure, visits)
+        cell = np.minimum(cells, v.shape[-1] - 1).astype(np.uint16)
+        for t, f in enumerate(family):
+            tree = v[t], u[t], trees.splits[t], trees.n_splits[t], kernel, PULLS, SIZES
+            add_candidate_scores(*tree, w[t], leaves[t], cell, expected[f, b], at_events[f, b])
+    (ratio,) = start.ratios(shared.bins, rows, np.arange(len(rows), dtype=np.uint32), cells)
+    for f in np.unique(family[n_plain:]):
+        at_events[f] *= ratio
+    return Bag(start, family, trees, events, exposure, expected, judged, at_events)
 
 
-def _usefulness(forest: Ensemble, n_columns: int) -> np.ndarray:
+def _grow(
+    shared: Shared, drawn: np.ndarray, start: Starts, allowance: Allowance, rng: np.random.Generator
+) -> Trees:
+    """The trees of all families, with room for the largest size."""
+    search, n_columns = shared.search, len(shared.bins)
+    inside, drawn = drawn[search.records.subject], drawn.astype(np.int32)
+    grown: list[Trees] = []
+    clocks = {}
+    for family, n_trees in zip(FAMILIES, allowance.n_trees, strict=True):
+        if n_trees == 0:
+            continue
+        if family.log_linear not in clocks:
+            # The start multiplies the exposure, so the trees estimate what it leaves over.
+            blocks = search.follow_up
+            if family.log_linear:
+                blocks = [start.applied(search.plain.bins, pieces) for pieces in blocks]
+            clocks[family.log_linear] = search.clock(blocks, inside)
+        data = search.stratified if family.stratified else search.plain
+        data = data._replace(clock=clocks[family.log_linear])
+        chances = _usefulness(grown[0], n_columns) if family.focused else np.ones(n_columns)
+        tried = family.n_features(n_columns)
+        growth = Growth(allowance.max_splits, tried, N_CUTS, shared.min_events, chances)
+        seeds = rng.integers(2**64, size=n_trees, dtype=np.uint64)
+        grown.append(grow_ensemble(data, growth, drawn, LeafRule("raw", 1.0, 0.0), seeds, 1).trees)
+    found = Trees.joined(grown)
+    trees, used = Trees.empty(len(found), shared.max_splits), np.s_[:, : found.max_splits]
+    trees.n_splits[:], trees.splits[used] = found.n_splits, found.splits
+    trees.gain[used], trees.goes_right[used] = found.gain, found.goes_right
+    return trees
+
+
+def _usefulness(trees: Trees, n_columns: int) -> np.ndarray:
     """Each covariate's gain per tree beyond what noise gives, and a little for all."""
-    trees = forest.trees
     excess = np.maximum(trees.gain - _NOISE_GAIN, 0).ravel()
     return np.bincount(trees.splits[..., 1].ravel(), excess, n_columns) / len(trees) + 0.1
 
 
-def _score(
-    forest: Ensemble,
-    data: TrainingSet,
-    rows: np.ndarray,
-    case_rows: np.ndarray,
-    expected: np.ndarray,
-    at_events: np.ndarray,
-) -> None:
-    """Add, over the trees, each candidate's expected events in ``rows`` and event hazards."""
-    visits, trees = np.zeros(forest.events.shape), forest.trees
-    for span, left, right in cut_spans(data.start[rows], data.stop[rows], forest.grid[:-1]):
-        pairs = Pairs(data.bins, rows[span], cell_of(forest.grid, right))
-        time = (right - left) * data.weight[pairs.row]
-        for part in forest.blocks(len(time)):
-            block = forest.route(pairs, part)
-            averaging.add_to_leaves(block.leaves, visits, block.place, block.cell, time[part])
-    leaves, cells = trees.leaves(data.bins, case_rows), data.last_cell[case_rows]
-    for b, bandwidth in enumerate(BANDWIDTHS):
-        kernel = smoothing_kernel(bandwidth)
-        for t in range(len(trees)):
-            add_candidate_scores(
-                forest.events[t],
-                forest.exposure[t],
-                trees.splits[t],
-                trees.n_splits[t],
-                kernel,
-                PULLS,
-                SIZES,
-                visits[t],
-                leaves[t],
-                cells,
-                expected[b],
-                at_events[b],
-            )
+def _fill(
+    shared: Shared, in_bag: np.ndarray, start: Starts, trees: Trees, n_plain: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Trees x leaves x cells: events and exposure in the subsample, and exposure outside it.
+
+    The start multiplies the exposure in all trees but the first ``n_plain``.
+    """
+    n_cells = len(shared.search.grid)
+    events = np.zeros((len(trees), trees.max_splits + 1, n_cells))
+    row, cell, weight = shared.events
+    weight = weight * in_bag[shared.subject[row]]
+    for part in slices(len(row), 4096):
+        leaves = trees.leaves(shared.bins, row[part])
+        place = np.arange(leaves.shape[1], dtype=np.uint32)
+        averaging.add_to_leaves(leaves, events, place, cell[part], weight[part])
+
+    both = np.zeros((*events.shape[:2], 2 * n_cells))  # inside, and then outside
+    shift = np.where(in_bag, 0, n_cells).astype(np.uint32)
+    for pieces in shared.follow_up:
+        leaves, place = trees.leaves(shared.bins, pieces.rows), pieces.place
+        cell = pieces.cell + shift[shared.subject[pieces.rows]][place]
+        averaging.add_to_leaves(leaves[:n_plain], both[:n_plain], place, cell, pieces.time)
+        time = start.applied(shared.bins, pieces).time
+        averaging.add_to_leaves(leaves[n_plain:], both[n_plain:], place, cell, time)
+    return events, both[..., :n_cells].copy(), both[..., n_cells:].copy()

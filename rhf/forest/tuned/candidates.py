@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rhf.forest.leaves import smoothing_kernel
+
 N_STRATA = 4
 N_CUTS = 10
-BANDWIDTHS = np.array([0.0, 1.5, 5.0])
+# A bandwidth of this many cells pools them all, which leaves the course over time to the start.
+FLAT = 10_000.0
+BANDWIDTHS = np.array([0.0, 1.5, 5.0, FLAT])
 # The weight, in events, of the parent's level and of its shape over time.
 PULLS = np.array([[0.5, 20.0], [5.0, 20.0], [0.5, 1000.0], [20.0, 1000.0]])
 SIZES = np.array([0, 2, 4, 8, 16, 32, 64])
@@ -35,6 +39,16 @@ FAMILIES = [
     for stratified, focused in ((False, False), (True, False), (False, True))
 ]
 SHAPE = (len(FAMILIES), len(BANDWIDTHS), len(PULLS), len(SIZES))
+# The candidates that are the start and nothing else. Without a split, the pull has no effect.
+START_ALONE = np.zeros(SHAPE, dtype=bool)
+START_ALONE[[family.log_linear for family in FAMILIES], -1, 0, 0] = True
+
+
+def at_bandwidth(bandwidth: float, *totals: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The smoothing kernel, and the totals (with cells last) that it applies to."""
+    if bandwidth < FLAT:
+        return smoothing_kernel(bandwidth), *totals
+    return smoothing_kernel(0), *(own.sum(axis=-1, keepdims=True) for own in totals)
 
 
 def settings(n_columns: int) -> list[dict[str, Any]]:

@@ -34,7 +34,8 @@ class TunedHazardForest(BaseForest):
     Parameters
     ----------
     n_estimators : int
-        The number of trees to grow, rounded up to a multiple of 144.
+        The budget of trees, rounded up to a multiple of 144. Only the ways of growing that prove
+        useful get their part of it, so about half as many are grown.
     time_grid, n_jobs, random_state, categorical_features, verbose
         As in ``RandomHazardForest``.
 
@@ -94,8 +95,10 @@ class TunedHazardForest(BaseForest):
         )
         sample = Sample(bins, records, plan.grid, weight, oob=True)
         candidates = zip(settings(len(bins)), share.ravel().tolist(), strict=True)
+        # The weights make the events expected out of bag equal those observed.
+        pairs, observed = sample.events
         return mixture, {
-            "oob_risk": sample.risk(lambda pairs: mixture.hazard(pairs, threads)),
+            "oob_risk": float(observed.sum() + sample.event_term(mixture.hazard(pairs, threads))),
             "candidates": [{**setting, "share": part} for setting, part in candidates if part],
         }
 

@@ -8,10 +8,7 @@ Every kernel serves several settings at once, as bandwidths x pulls x sizes.
 import numpy as np
 from numba import njit
 
-from rhf.forest._runtime import drop_stale_cache
 from rhf.forest.leaves import smooth_cells, smoothed_baseline
-
-drop_stale_cache(__file__, "../leaves.py")
 
 
 @njit(cache=True, nogil=True)

@@ -1,206 +1,179 @@
-"""The log-linear start: a shrunken Poisson regression whose hazard the trees then correct."""
+"""The log-linear start: a shrunken Poisson regression whose hazard the trees then correct.
+
+Its baseline is smooth in time, and an effect may change over time where the data call for that.
+"""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numba import njit
-from scipy import sparse
 
+from rhf.data.grid import cell_of
 from rhf.forest.binning import N_BINS
-from rhf.forest.training_set import TrainingSet
-from rhf.forest.tuned.terms import KNOT, LINE, Basis, Terms
-from rhf.paths import cut_spans
+from rhf.forest.tuned.follow_up import Pieces
+from rhf.forest.tuned.regression import Sample, as_table, fit_terms, regress
+from rhf.forest.tuned.search import Search, systematic
+from rhf.forest.tuned.terms import Basis, Courses
+from rhf.storage.archive import Part, require
 
-MAX_TERMS = 160
-_ROWS_PER_EVENT = 8
-_LEAST_ROWS = 20_000
-_FIRST_VARIANCE = np.array([0.1, 0.02, 0.1, 0.02])  # by kind of term
-_SCALES = np.array([0, 0.04, 0.12, 0.36, 1.0])  # standard deviations of effects
-_SCALE_PRIOR = np.array([1.0, 0.3, 0.3, 0.3, 0.1])  # in terms
-_DEAD_VARIANCE = 0.1  # over the number of events: a term with less moves nothing
+__all__ = ["Sample", "Starts", "fit_start", "regress"]
 
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Records with their events, and their exposure in each cell that has an event."""
-
-    bins: np.ndarray  # covariates x records
-    events: np.ndarray
-    overlap: sparse.csr_array  # cells x records
-    cell_events: np.ndarray
-
-    def expected(self, ratio: np.ndarray) -> np.ndarray:
-        """Each record's expected events, with the best baseline for these hazard ratios."""
-        return ratio * ((self.cell_events / (self.overlap @ ratio)) @ self.overlap)
-
-    def by_bin(self, values: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(column, values, N_BINS) for column in self.bins])
+_LEAST_MOMENTS, _MOST_MOMENTS = 1500, 20_000
+_NEGLIGIBLE = 0.002  # the range of a covariate's log hazard ratio
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
-    terms: Terms
-    beta: np.ndarray
-    variance: np.ndarray  # of each coefficient's prior
-    ratio: np.ndarray
+class Starts:
+    """Some starts. The log hazard ratio of start ``s`` is the sum of three parts.
+
+    - ``starts[s, j, bin]`` for each covariate ``features[j]``;
+    - ``baselines[s, cell]``;
+    - ``lines[c, bin] * courses[c, cell]`` for each row ``c`` of ``changes`` that is (``s``, a
+      covariate).
+    """
+
+    starts: np.ndarray
+    features: np.ndarray
+    baselines: np.ndarray
+    changes: np.ndarray
+    lines: np.ndarray
+    courses: np.ndarray
+
+    @classmethod
+    def timeless(cls, starts: np.ndarray, features: np.ndarray, n_cells: int) -> Self:
+        changes = np.zeros((0, 2), np.int64), np.zeros((0, N_BINS)), np.zeros((0, n_cells))
+        return cls(starts, features, np.zeros((len(starts), n_cells)), *changes)
+
+    @classmethod
+    def none(cls, n_cells: int) -> Self:
+        """One start whose ratio is 1."""
+        return cls.timeless(np.zeros((1, 0, N_BINS)), np.zeros(0, np.int64), n_cells)
+
+    @classmethod
+    def joined(cls, single: list[Self]) -> Self:
+        features = np.unique(np.concatenate([one.features for one in single]))
+        starts = np.zeros((len(single), len(features), N_BINS))
+        for table, one in zip(starts, single, strict=True):
+            table[np.searchsorted(features, one.features)] = one.starts[0]
+        parts = [
+            (one.baselines, one.changes + np.array([s, 0]), one.lines, one.courses)
+            for s, one in enumerate(single)
+        ]
+        return cls(starts, features, *map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def restored(cls, part: Part, n_features: int, n_cells: int) -> Self:
+        features = part.array("blend_features", np.int64, None)
+        starts = part.array("blend_starts", np.float64, None, len(features), N_BINS)
+        require(np.all((features >= 0) & (features < n_features)), "starts")
+        if part["format_version"] == 1:
+            return cls.timeless(starts, features, n_cells)
+        changes = part.array("blend_changes", np.int64, None, 2)
+        require(np.all((changes >= 0) & (changes < [len(starts), n_features])), "starts")
+        return cls(
+            starts,
+            features,
+            part.array("blend_baselines", np.float64, len(starts), n_cells),
+            changes,
+            part.array("blend_lines", np.float64, len(changes), N_BINS),
+            part.array("blend_courses", np.float64, len(changes), n_cells),
+        )
+
+    def ratios(
+        self, bins: np.ndarray, rows: np.ndarray, place: np.ndarray, cell: np.ndarray
+    ) -> np.ndarray:
+        """Starts x pairs: the hazard ratio of ``bins[:, rows[place[p]]]`` in ``cell[p]``."""
+        logs, level = np.empty((len(self.starts), len(place))), np.empty(len(rows))
+        _log_ratios(*vars(self).values(), bins, rows, place, cell, level, logs)
+        return np.exp(logs, out=logs)
+
+    def applied(self, bins: np.ndarray, pieces: Pieces) -> Pieces:
+        """The pieces, their time multiplied by the ratio of the only start."""
+        (ratio,) = self.ratios(bins, pieces.rows, pieces.place, pieces.cell)
+        return pieces._replace(time=pieces.time * ratio)
 
 
 def fit_start(
-    basis: Basis, data: TrainingSet, inside: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """The log hazard ratio by covariate and bin, from the records where ``inside`` is True."""
+    basis: Basis, courses: Courses, search: Search, inside: np.ndarray, rng: np.random.Generator
+) -> Starts:
+    """One start, from the records where ``inside`` is True. The basis includes time."""
     if not len(basis.smooth):
-        return np.zeros((len(data.bins), N_BINS))
-    return regress(basis, _case_cohort(data, inside, rng))
+        return Starts.none(len(search.grid))
+    sample, of_cell = _moments(search, courses, inside, rng), courses.bin_of_cell
+    terms, beta = fit_terms(basis, sample)
+    table = as_table(terms, beta, len(sample.bins))
+    used = np.flatnonzero(np.ptp(table[:-1], axis=1) > _NEGLIGIBLE)
+    changing = terms[terms.course > 0]
+    paths = beta[terms.course > 0, None] * courses.values[changing.course][:, of_cell]
+    same = changing.alike(changing)
+    first = np.flatnonzero(~np.tril(same, -1).any(axis=1))  # one row for all of a line's courses
+    changes = np.column_stack([0 * first, changing.feature[first]])
+    over_time = table[-1, of_cell][None], changes, changing.values[first], same[first] @ paths
+    return Starts(table[None, used], used, *over_time)
 
 
-def regress(basis: Basis, sample: Sample, caution: float = 1.0) -> np.ndarray:
-    """The log hazard ratio by covariate and bin. ``caution`` raises the bar for a knot."""
-    table = np.zeros((len(sample.bins), N_BINS))
-    terms = _screen(basis.smooth, sample)
-    fit = _newton(sample, terms, np.zeros(len(terms)), _FIRST_VARIANCE[terms.kind], steps=6)
-    for _ in range(2):
-        knots = _called_for(basis, sample, fit.ratio, caution)
-        if not len(knots):
-            break
-        alive = fit.variance > _DEAD_VARIANCE / sample.events.sum()
-        beta = np.append(fit.beta[alive], np.zeros(len(knots)))
-        variance = np.append(fit.variance[alive], _FIRST_VARIANCE[knots.kind])
-        fit = _newton(sample, fit.terms[alive] + knots, beta, variance, steps=4)
-    np.add.at(table, fit.terms.feature, fit.beta[:, None] * fit.terms.values)
-    return table
+def _moments(
+    search: Search, courses: Courses, inside: np.ndarray, rng: np.random.Generator
+) -> Sample:
+    """Every event, and moments of follow-up drawn in proportion to the pooled hazard."""
+    records, grid, hazard = search.records, search.grid, search.hazard
+    cases = np.flatnonzero(records.event & inside)
+    # Few moments an event will do, unless events are rare and may crowd into rare states.
+    least, most = 3 * len(cases), max(_MOST_MOMENTS, 8 * len(cases))
+    wanted = np.clip(np.count_nonzero(inside) // 3 - 2 * len(cases), least, most)
+    expected = search.expected * inside
+    mass = expected * (max(wanted, _LEAST_MOMENTS) / expected.sum())
+    # An event's record is always drawn. Without exposure, its hazard could rise without bound.
+    mass[cases] = np.maximum(np.ceil(mass[cases] - 1e-6), 1)
+    row, along = systematic(mass, rng)
+    lefts = np.append(0.0, grid[:-1])
+    reached = np.append(0.0, np.cumsum(hazard[:-1] * np.diff(lefts)))
+    k = np.searchsorted(grid[:-1], records.start[row], side="right")
+    at = reached[k] + hazard[k] * (records.start[row] - lefts[k])
+    at += along * expected[row] / search.weight[row]
+    cell = np.clip(np.searchsorted(reached[1:], at), k, cell_of(grid, records.stop[row]))
+    time = expected[row] / mass[row] / hazard[cell] / grid[-1]
 
-
-def _case_cohort(data: TrainingSet, inside: np.ndarray, rng: np.random.Generator) -> Sample:
-    """Every event, and a weighted sample of the other records if there are many."""
-    cases = data.events[inside[data.events[:, 0]], 0]
-    rows, weight = np.flatnonzero(inside), data.weight
-    most = max(_LEAST_ROWS, _ROWS_PER_EVENT * len(cases))
-    most = min(most, max(len(rows) // 3, _ROWS_PER_EVENT * len(cases), 2000))
-    if len(rows) > most:
-        size = (data.stop - data.start) * inside
-        chance = np.minimum(size * (most / size.sum()), 1.0)
-        chance[cases] = 1.0
-        rows = np.flatnonzero(rng.random(len(chance)) < chance)
-        weight = weight / np.maximum(chance, 1e-300)
-    events = np.zeros(len(rows))
-    events[np.searchsorted(rows, cases)] = data.weight[cases]
-    cuts = data.cell_ends[:-1]
-    row, left, right = map(
-        np.concatenate, zip(*cut_spans(data.start[rows], data.stop[rows], cuts), strict=True)
-    )
-    time = weight[rows[row]] * (right - left) / data.cell_ends[-1]
-    cell = np.searchsorted(cuts, right)
-    overlap = sparse.csr_array((time, (cell, row)), shape=(len(data.cell_ends), len(rows)))
-    cell_events = np.bincount(data.last_cell[rows], events, len(data.cell_ends))
-    used = np.flatnonzero(cell_events)
-    return Sample(np.take(data.bins, rows, axis=1), events, overlap[used], cell_events[used])
-
-
-def _screen(terms: Terms, sample: Sample) -> Terms:
-    """All terms; or, if they are too many, the best by a score test, favouring straight lines."""
-    if len(terms) <= MAX_TERMS:
-        return terms
-    residual = sample.by_bin(sample.events - sample.expected(np.ones(len(sample.events))))
-    score = np.abs((residual[terms.feature] * terms.values).sum(axis=1))
-    score = score / np.sqrt(sample.events.sum()) + 2.0 * (terms.kind == LINE)
-    return terms[np.sort(np.argsort(-score)[:MAX_TERMS])]
-
-
-def _called_for(basis: Basis, sample: Sample, ratio: np.ndarray, caution: float) -> Terms:
-    """Each covariate's best step or hinge, if its score test beats the best that noise gives."""
-    observed = sample.by_bin(sample.events)[basis.knotted]
-    expected = sample.by_bin(sample.expected(ratio))[basis.knotted]
-    score = np.einsum("jkb,jb->jk", basis.novelty, observed - expected)
-    variance = np.einsum("jkb,jkb,jb->jk", basis.novelty, basis.novelty, (observed + expected) / 2)
-    squared = score**2 / (variance + 1e-6) / caution
-    # The knots of one covariate are worth about eight independent tests.
-    found = np.flatnonzero(squared.max(axis=1) > 2 * np.log(8 * max(len(basis.knotted), 10)))
-    values = basis.knots[found, squared[found].argmax(axis=1)]
-    return Terms(basis.knotted[found], values, np.full(len(found), KNOT))
-
-
-def _newton(
-    sample: Sample, terms: Terms, beta: np.ndarray, variance: np.ndarray, steps: int
-) -> _Fit:
-    """Coefficients under normal priors whose variances are learnt on the way.
-
-    The baseline hazard of each cell is profiled out.
-    """
-    design, kind = _design(sample.bins, terms.feature, terms.values), terms.kind
-
-    def likelihood_of(beta: np.ndarray) -> tuple[float, np.ndarray]:
-        predictor = np.clip(design @ beta, -50, 50)
-        ratio = np.exp(predictor)
-        return sample.events @ predictor - sample.cell_events @ np.log(
-            sample.overlap @ ratio
-        ), ratio
-
-    likelihood, ratio = likelihood_of(beta)
-    for step in range(steps):
-        expected = sample.expected(ratio)
-        if step in (0, 2):  # the curvature changes little, and costs the most
-            rooted = design * np.sqrt(expected)[:, None]
-            means = sample.overlap.multiply(ratio) @ design
-            means *= (np.sqrt(sample.cell_events) / (sample.overlap @ ratio))[:, None]
-            curvature = rooted.T @ rooted - means.T @ means
-        covariance = np.linalg.inv(curvature + np.diag(1 / variance))
-        move = covariance @ ((sample.events - expected) @ design - beta / variance)
-        objective = likelihood - np.sum(beta**2 / variance) / 2
-        for _ in range(20):
-            new_likelihood, new_ratio = likelihood_of(beta + move)
-            if new_likelihood - np.sum((beta + move) ** 2 / variance) / 2 >= objective - 1e-9:
-                beta, ratio, likelihood = beta + move, new_ratio, new_likelihood
-                break
-            move /= 2
-        if step < steps - 1:
-            variance = _adapted(beta, np.diag(covariance), variance, kind)
-    return _Fit(terms, beta, variance, ratio)
-
-
-def _adapted(
-    beta: np.ndarray, posterior: np.ndarray, variance: np.ndarray, kind: np.ndarray
-) -> np.ndarray:
-    """Prior variances that shrink each term as a mixture of scales, fitted by kind, would.
-
-    Where most terms are noise, the mixture learns that and removes them. Where many have small
-    effects, it shrinks them all a little, as a ridge does.
-    """
-    kept = np.clip(1 - posterior / variance, 1e-9, 1)
-    estimate, noise = beta / kept, (posterior / kept)[:, None]  # as if the term had no prior
-    total = noise + _SCALES**2
-    log_density = -0.5 * (np.log(total) + estimate[:, None] ** 2 / total)
-    density = np.exp(log_density - log_density.max(axis=1, keepdims=True))
-    member = (kind[:, None] == np.arange(len(_FIRST_VARIANCE))).astype(np.float64)
-    belongs = density / density.sum(axis=1, keepdims=True)
-    for _ in range(10):
-        belongs = density * (member @ (member.T @ belongs + _SCALE_PRIOR))
-        belongs /= belongs.sum(axis=1, keepdims=True)
-    factor = np.sum(belongs * _SCALES**2 / total, axis=1)
-    return np.clip(noise[:, 0] * factor / (1 - factor + 1e-12), 1e-7, 4.0)
+    cell = courses.bin_of_cell[np.append(cell, cell_of(grid, records.stop[cases]))]
+    keys, place = np.unique(np.append(row, cases) * N_BINS + cell, return_inverse=True)
+    exposure = np.bincount(place[: len(row)], time, len(keys))
+    events = np.bincount(place[len(row) :], search.weight[cases], len(keys))
+    bins = np.take(search.plain.bins, keys // N_BINS, axis=1)
+    bins = np.vstack([bins, (keys % N_BINS).astype(np.uint8)])
+    return Sample(bins, events, exposure[None], events.sum(keepdims=True), courses)
 
 
 @njit(cache=True, nogil=True)
-def _design(bins: np.ndarray, feature: np.ndarray, values: np.ndarray) -> np.ndarray:
-    design = np.empty((bins.shape[1], len(feature)))
-    for i in range(len(design)):
-        for j in range(len(feature)):
-            design[i, j] = values[j, bins[np.uint64(feature[j]), i]]
-    return design
-
-
-@njit(cache=True, nogil=True)
-def hazard_ratios(
-    tables: np.ndarray, features: np.ndarray, bins: np.ndarray, rows: np.ndarray
-) -> np.ndarray:
-    """Starts x rows. ``tables[s, j]`` belongs to the covariate ``features[j]``."""
-    ratios = np.zeros((len(tables), len(rows)))
-    for s in range(len(tables)):
-        total = ratios[s]
-        for j in range(len(features)):
-            table, column = tables[s, j], bins[features[j]]
-            for i in range(len(rows)):
-                total[i] += table[column[np.uint64(rows[i])]]
+def _log_ratios(
+    starts: np.ndarray,
+    features: np.ndarray,
+    baselines: np.ndarray,
+    changes: np.ndarray,
+    lines: np.ndarray,
+    courses: np.ndarray,
+    bins: np.ndarray,
+    rows: np.ndarray,
+    place: np.ndarray,
+    cell: np.ndarray,
+    level: np.ndarray,
+    logs: np.ndarray,
+) -> None:
+    for s in range(len(starts)):
         for i in range(len(rows)):
-            total[i] = np.exp(min(max(total[i], -30.0), 30.0))
-    return ratios
+            level[i] = 0.0
+        for j in range(len(features)):
+            f = np.uint64(features[j])
+            for i in range(len(rows)):
+                level[i] += starts[s, j, bins[f, np.uint64(rows[i])]]
+        for p in range(len(place)):
+            logs[s, p] = level[place[p]] + baselines[s, cell[p]]
+        for c in range(len(changes)):
+            if changes[c, 0] == s:
+                f = np.uint64(changes[c, 1])
+                for i in range(len(rows)):
+                    level[i] = lines[c, bins[f, np.uint64(rows[i])]]
+                for p in range(len(place)):
+                    logs[s, p] += level[place[p]] * courses[c, cell[p]]
+        for p in range(len(place)):
+            logs[s, p] = min(max(logs[s, p], -30.0), 30.0)

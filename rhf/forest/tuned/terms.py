@@ -11,27 +11,43 @@ from scipy.special import ndtri
 
 from rhf.forest.binning import MISSING, N_BINS, Binner
 
-LINE, BEND, KNOT, SUMMARY = range(4)  # the last is a summary of the past, in a forecast
+# SUMMARY is a summary of the past, in a forecast. TIME shapes the baseline, CHANGE an effect.
+LINE, BEND, KNOT, SUMMARY, TIME, CHANGE = range(6)
 _KNOT_SHARES = np.concatenate([[0.01, 0.025], np.linspace(0.05, 0.95, 25), [0.975, 0.99]])
 _MOST_KNOTTED = 300  # covariates; knots take 240 kB each
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Term ``j`` is ``values[j, bin of feature[j]]``. Terms of one kind share a prior."""
+    """Term ``j`` is ``values[j, bin of feature[j]]``. Terms of one kind share a prior.
+
+    It is multiplied by the function of time numbered ``course[j]``, of which 0 is constant.
+    """
 
     feature: np.ndarray
     values: np.ndarray
     kind: np.ndarray
+    course: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.course is None:
+            object.__setattr__(self, "course", np.zeros(len(self.feature), dtype=np.int64))
 
     def __len__(self) -> int:
         return len(self.feature)
 
     def __getitem__(self, chosen: np.ndarray) -> "Terms":
-        return Terms(self.feature[chosen], self.values[chosen], self.kind[chosen])
+        return Terms(*(own[chosen] for own in vars(self).values()))
+
+    def alike(self, other: "Terms") -> np.ndarray:
+        """These terms x the other's: whether they are one function of one covariate."""
+        same = self.feature[:, None] == other.feature
+        mine, theirs = np.nonzero(same)
+        same[mine, theirs] = np.all(self.values[mine] == other.values[theirs], axis=1)
+        return same
 
     def __add__(self, other: "Terms") -> "Terms":
-        pairs = (self.feature, other.feature), (self.values, other.values), (self.kind, other.kind)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Terms(*map(np.concatenate, pairs))
 
 
@@ -84,6 +100,36 @@ def basis_of(binner: Binner, bins: np.ndarray, with_knots: bool = True) -> Basis
     )
     both = np.array(knots).reshape(len(knots), 2, 2 * len(_KNOT_SHARES), N_BINS)
     return Basis(smooth, np.array(knotted, dtype=np.int64), both[:, 0], both[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Courses:
+    """Functions of the time's bin: a constant, ``n_smooth`` smooth ones, then steps and hinges."""
+
+    bin_of_cell: np.ndarray
+    values: np.ndarray
+    n_smooth: int
+
+
+def with_time(basis: Basis, feature: int, grid: np.ndarray) -> tuple[Basis, Courses]:
+    """Add time as the covariate ``feature``, with a bin for each cell if there is room."""
+    n_bins = min(len(grid), MISSING)
+    bin_of_cell = (np.arange(len(grid)) * n_bins // len(grid)).astype(np.uint8)
+    if n_bins == 1:
+        return basis, Courses(bin_of_cell, np.ones((1, N_BINS)), 0)
+    weight = np.bincount(bin_of_cell, minlength=N_BINS) / len(grid)
+    shapes = _shapes(grid[np.flatnonzero(np.diff(bin_of_cell))], weight)
+    knots, novelty = _knots(shapes, weight)
+    smooth = Terms(np.full(len(shapes), feature), np.array(shapes), np.full(len(shapes), TIME))
+    basis = Basis(
+        basis.smooth + smooth,
+        np.append(basis.knotted, feature),
+        np.concatenate([basis.knots, knots[None]]),
+        np.concatenate([basis.novelty, novelty[None]]),
+    )
+    steps = _centred(2.0 * (np.arange(N_BINS) > np.arange(n_bins - 1)[:, None]), weight)
+    values = np.vstack([np.ones(N_BINS), *shapes, steps, knots[len(_KNOT_SHARES) :]])
+    return basis, Courses(bin_of_cell, values, len(shapes))
 
 
 def _centred(shapes: np.ndarray, weight: np.ndarray) -> np.ndarray:
