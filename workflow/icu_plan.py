@@ -11,6 +11,7 @@ from workflow.errors import ConfigError
 from workflow.fingerprint import code_digest, digest, file_digest
 
 FOREST = "rhf"  # in a comparison, the forest that the study's primary analysis saved
+HISTORY = "+history"  # after a method's name: it also gets summaries of each patient's past
 
 
 class Studies:
@@ -33,7 +34,8 @@ class Studies:
     def methods(self) -> list[str]:
         names = list(dict.fromkeys([FOREST, *self.config["icu"]["methods"]]))
         for name in names:
-            registry.label(name, self.config["method_paths"])  # refuses an unknown name
+            # This refuses an unknown name.
+            registry.label(name.removesuffix(HISTORY), self.config["method_paths"])
         return names
 
     def records(self, study: str) -> str:
@@ -59,14 +61,15 @@ class Studies:
         return _step(study, code, **options, **self._analysis_settings())
 
     def method(self, study: str, method: str) -> str:
-        paths = registry.own_path(method, self.config["method_paths"])
+        name = method.removesuffix(HISTORY)
+        paths = registry.own_path(name, self.config["method_paths"])
         harness = plugins.file_of("workflow.steps.icu_comparison")
         return _step(
             study,
-            code_digest(harness, *registry.source_files(method, paths)),
+            code_digest(harness, *registry.source_files(name, paths)),
             method=method,
             settings=self._analysis_settings(),
-            method_settings=(self.config["method_settings"] or {}).get(method) or {},
+            method_settings=(self.config["method_settings"] or {}).get(name) or {},
             method_paths=paths,
         )
 

@@ -1,6 +1,7 @@
 """Other methods beside an ICU study's forest, on its one split, compared patient by patient."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,29 @@ from metrics.test_risk import record_losses
 from rhf import evaluation
 from rhf._files import atomic_path
 from studies.icu.analysis import Settings, study_grid
-from studies.icu.records import Study, write_csv
+from studies.icu.records import INDICATOR, Study, write_csv
 from workflow import registry
 from workflow.errors import ConfigError
-from workflow.icu_plan import FOREST
+from workflow.icu_plan import FOREST, HISTORY
 from workflow.steps.prediction import Watched, predict
 from workflow.steps.trial import Data, Trial
+
+_SPLITS = ("train", "test")
+
+
+def with_history(study: Study) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The training and the test records, with summaries of each patient's past.
+
+    Only measured values are summarised: those carried forward or imputed are left out.
+    """
+    step = rhf.HistorySummaries()
+    for split in _SPLITS:
+        X, y = study.frames(split, indicators=True)
+        flags = {name: X.pop(name + INDICATOR) for name in [*X] if name + INDICATOR in X}
+        measured = X.assign(**{name: X[name].where(flag == 0) for name, flag in flags.items()})
+        if split == "train":
+            step.fit(measured, y)
+        yield step.transform(measured, y).assign(**X), y
 
 
 def score(
@@ -34,13 +52,14 @@ def score(
 ) -> None:
     """Fit one method to the training patients; write its loss on each test record, and scores."""
     study, chosen = Study(folder), Settings(**settings)
-    (X, y), (X_test, y_test) = study.frames("train"), study.frames("test")
+    name, history = method.removesuffix(HISTORY), method.endswith(HISTORY)
+    (X, y), (X_test, y_test) = with_history(study) if history else map(study.frames, _SPLITS)
     train = Data.of(X, y)
     trial = Trial({}, train, Data.of(X_test, y_test, train.static), chosen.seed)
     if method == FOREST:
         watched = Watched(SavedForest(rhf.load(folder / "primary" / "forest.rhf"), threads))
     else:
-        watched = Watched(registry.load(method, method_paths)(method_settings, trial.seed, threads))
+        watched = Watched(registry.load(name, method_paths)(method_settings, trial.seed, threads))
     try:
         prediction = predict(watched, trial, study_grid(y, chosen))
     except NotApplicable as reason:
@@ -59,7 +78,7 @@ def score(
             f"{name}_{end}": ends[end] for end in ("lower", "upper")
         }
     facts = {
-        "label": registry.label(method, method_paths),
+        "label": registry.label(name, method_paths) + " with history" * history,
         "seconds": None if method == FOREST else watched.seconds,
         "scores": scores,
     }
