@@ -13,7 +13,7 @@ from rhf.data.records import Records
 from rhf.errors import DataError
 from rhf.forecast import intervals
 from rhf.forecast.core import Core
-from rhf.forecast.inputs import STATE, TIMING, Past
+from rhf.forecast.inputs import STATE, Past
 from rhf.forecast.questions import Scope
 from rhf.forest._runtime import run_all, slices
 from rhf.paths import ForecastPaths, ForecastWorkings, check_output_size
@@ -42,14 +42,14 @@ class ForestForecasts(ForecastPaths):
     ) -> None:
         super().__init__(records, scope.causes, self.from_records)
         self._bins, self._core, self._scope, self._threads = bins, core, scope, threads
-        self._recognise = recognise
+        self._recognise, self.reach = recognise, scope.followed_to
         self.oob = oob and bool(self.recognised.any())
         inputs = core.inputs
         self.workings = ForecastWorkings(
             names,
             inputs.binner.features,
             inputs.covariate,
-            inputs.kind == TIMING,
+            inputs.measuring,
             inputs.kind == STATE,
             threads,
             lambda subject, now: self._states(
@@ -122,7 +122,7 @@ class ForestForecasts(ForecastPaths):
         def some(part: slice) -> None:
             past = Past.of(self._bins, self.records, record[part], now[part])
             by_bag = self._core.risk_by_bag(self._core.inputs.at(past), now[part], horizons)
-            limits[:, part] = intervals.limits(risk[part], by_bag)
+            limits[:, part] = intervals.limits(risk[part], by_bag, self._scope.n_events)
 
         run_all(
             some, slices(len(record), max(1, min(2048, 100_000 // len(horizons)))), self._threads

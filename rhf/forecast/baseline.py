@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 from numba import njit
+from scipy.special import softmax
 
 from rhf.data.grid import cell_of
 from rhf.data.records import Records
@@ -17,23 +18,27 @@ from rhf.forecast.landmarks import Spells
 from rhf.forest import inputs
 from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
 from rhf.forest.survival import tie_steps
+from rhf.forest.tuned.bags import N_BAGS, N_REPEATS
 from rhf.paths import cut_spans
 from rhf.storage.archive import Part, require
 
 N_CELLS = 6
-_BANDWIDTHS = (None, 5.0, 1.5, 0.0)  # in grid cells; None is a constant hazard
+_BANDWIDTHS = (5.0, 1.5, 0.0)  # in grid cells
+_BARS = (0.0, 2.0, 3.0, 4.0)  # the log likelihood that a constant, and then each, must gain
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """``hazard`` is causes x the cells of ``grid``. ``edges`` cuts the time ahead into cells.
 
+    ``by_bag`` holds each bag's own ``hazard``, for intervals.
     ``steps`` is the time between the moments at which an event can be recorded in each cell of
     the grid, or 0 if at any. A hazard times its step is a probability.
     """
 
     grid: np.ndarray
     hazard: np.ndarray
+    by_bag: np.ndarray
     edges: np.ndarray
     steps: np.ndarray
 
@@ -62,16 +67,19 @@ class Baseline:
         return _incidence(*ahead, self.grid, self.hazard, self.steps)[..., np.argsort(order)]
 
     def stored(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("grid", "hazard", "edges", "steps")}
+        return {
+            name: getattr(self, name) for name in ("grid", "hazard", "by_bag", "edges", "steps")
+        }
 
     @classmethod
     def restored(cls, part: Part) -> Self:
         grid, edges = (part.array(name, np.float64, None) for name in ("grid", "edges"))
         hazard = part.array("hazard", np.float64, None, len(grid))
+        by_bag = part.array("by_bag", np.float64, N_BAGS, *hazard.shape)
         require(len(edges) > 1 and edges[0] == 0 and np.all(np.diff(edges) > 0), "cells")
         steps = part.array("steps", np.float64, len(grid))
         require(np.all(np.diff(grid) > 0) and min(hazard.min(), steps.min()) >= 0, "baseline")
-        return cls(grid, hazard, edges, steps)
+        return cls(grid, hazard, by_bag, edges, steps)
 
 
 def learn_baseline(
@@ -83,7 +91,7 @@ def learn_baseline(
     for code in range(1, len(records.causes) + 1):
         ended, grid = np.flatnonzero(spells.cause == code), of_any
         if not len(ended):
-            found.append((grid, 0 * grid))
+            found.append((grid, np.zeros((len(shares), len(grid)))))
             continue
         if len(records.causes) > 1:
             grid = inputs.time_grid(None, replace(records, event=records.cause == code), weight)
@@ -93,32 +101,31 @@ def learn_baseline(
         for spell, left, right in cut_spans(spells.start, spells.stop, grid[:-1]):
             cell, time = cell_of(grid, right), (right - left) * spells.weight[spell]
             exposure += [np.bincount(cell, time * own[spell], len(grid)) for own in shares]
-        found.append((grid, _best_smoothing(events, exposure)))
+        found.append((grid, _smoothed(events, exposure)))
     grid = np.unique(np.concatenate([of_any, *(own for own, _ in found)]))
-    hazard = np.array([values[cell_of(own, grid)] for own, values in found])
+    hazard = np.stack([values[:, cell_of(own, grid)] for own, values in found], axis=1).copy()
     edges, period = np.linspace(0, horizon, N_CELLS + 1), records.period or 0.0
     if period:
         edges = np.unique(np.ceil(edges / period - 1e-6) + 0.0) * period
-    return Baseline(grid, hazard, edges, tie_steps(records, of_any)[cell_of(of_any, grid)])
+    steps = tie_steps(records, of_any)[cell_of(of_any, grid)]
+    return Baseline(grid, hazard[0], hazard[1:], edges, steps)
 
 
-def _best_smoothing(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """Row 0 of both holds the totals of all subjects, and each other row those of a bag."""
+def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Each row's hazard. Row 0 holds the totals of all subjects, and each other those of a bag.
 
-    def smoothed(row: int, bandwidth: float | None) -> np.ndarray:
-        if bandwidth is None:
-            return np.full(events.shape[1], events[row].sum() / exposure[row].sum())
-        own = slice(row, row + 1)
-        return smoothed_baseline(events[own], exposure[own], smoothing_kernel(bandwidth))
-
-    def held_out_likelihood(bandwidth: float | None) -> float:
-        bags = 1 + np.flatnonzero(events[1:].any(axis=1))
-        hazard = np.array([smoothed(bag, bandwidth) for bag in bags])
-        outside = events[0] - events[bags], exposure[0] - exposure[bags]
-        return round(float(np.sum(outside[0] * np.log(hazard / flat) - outside[1] * hazard)), 6)
-
-    flat = smoothed(0, None)
-    return smoothed(0, max(_BANDWIDTHS, key=held_out_likelihood))
+    The bandwidths count as far as they suit the subjects outside the bags.
+    """
+    own = np.where(events.any(axis=1), np.arange(len(events)), 0)
+    events, exposure = events[own], exposure[own]
+    rows = list(zip(events[:, None], exposure[:, None], strict=True))
+    flat = np.ones(events.shape) * (events.sum(axis=1) / exposure.sum(axis=1))[:, None]
+    found = np.array(
+        [flat]
+        + [[smoothed_baseline(*row, smoothing_kernel(b)) for row in rows] for b in _BANDWIDTHS]
+    )
+    gain = (events[0] - events) * np.log(found) - (exposure[0] - exposure) * found
+    return np.tensordot(softmax(gain.sum(axis=(1, 2)) / N_REPEATS - _BARS), found, 1)
 
 
 @njit(cache=True, nogil=True)

@@ -1,6 +1,6 @@
 """All that a forecaster has learned, and the risks that follow from binned inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -53,16 +53,18 @@ class Core:
     def risk_by_bag(self, bins: np.ndarray, now: np.ndarray, horizons: np.ndarray) -> np.ndarray:
         """Bags x moments x causes x horizons. Pass a few thousand moments."""
         block, when = np.ascontiguousarray(bins), self.when(now)
-        pairs = zip(self.forests, self.corrections, strict=True)
+        causes = zip(self.forests, self.corrections, strict=True)
         ratios = np.stack(
-            [sharpening.sharpened(f.by_bag(block), when, c) for f, c in pairs], axis=2
+            [sharpening.sharpened(f.by_bag(block), when, c) for f, c in causes], axis=2
         )
-        return np.array([self.baseline.incidence(ratio, now, horizons) for ratio in ratios])
+        baselines = (replace(self.baseline, hazard=own) for own in self.baseline.by_bag)
+        pairs = zip(baselines, ratios, strict=True)
+        return np.array([baseline.incidence(ratio, now, horizons) for baseline, ratio in pairs])
 
     def loss(self, ratios: np.ndarray, moments: Moments) -> float:
         """Minus the log likelihood of what followed within the horizon, per moment."""
         now, stop = moments.now, moments.stop
-        loss, cell = np.zeros(len(now)), self.baseline.cell(now, stop)
+        loss, cell = np.zeros(len(now)), self.baseline.cell(now, moments.at)
         for c, hazard in enumerate(self.baseline.hazard):
             loss += np.sum(self.baseline.exposure(c, now, stop) * ratios[:, c], axis=1)
             own = np.flatnonzero(moments.cause == c + 1)

@@ -58,7 +58,7 @@ class ForecastForest(Model):
     causes_ : list
         The causes; ``[1]`` if none were named.
     landmarks_ : array
-        The landmarks that were given; by default, even steps over the span that was learned from.
+        The landmarks that were given; by default, round times over the span that was learned from.
     history_share_ : dict
         For each cause, the weight (0 to 1) that went to candidates that use the past.
     oob_risk_ : float
@@ -137,6 +137,7 @@ class ForecastForest(Model):
             float(self.landmarks_[0]),
             float(self.landmarks_[-1]),
             float(facts["followed_to"]),
+            [float(count) for count in facts["events_by_cause"]],
         )
         return super()._become(fitted, metadata)
 

@@ -24,7 +24,7 @@ from rhf.forest.model import Training
 from rhf.forest.tuned.bags import N_BAGS, balanced_bags
 
 _STILL_FOLLOWED = 10  # subjects; beyond them, follow-up is too thin to learn from
-_SHOWN_LANDMARKS = 21
+_SHOWN_LANDMARKS = 30  # at most
 
 
 class Plan(NamedTuple):
@@ -56,7 +56,7 @@ def fit_core(
         baseline = learn_baseline(records, training.weight, spells, in_bag, plan.horizon)
         families, inside = families_of(inputs, states), in_bag[:, moments.subject]
         n_trees = max(1, round(plan.n_trees / (N_BAGS * len(families))))
-        cell = baseline.cell(moments.now, moments.stop).astype(np.uint16)
+        cell = baseline.cell(moments.now, moments.at).astype(np.uint16)
         core = Core(inputs, baseline, [], np.empty(0), in_bag, float(moments.now.min()))
         when = core.when(moments.now)
 
@@ -88,6 +88,7 @@ def fit_core(
         "oob_risk": core.loss(np.stack(ratios, axis=1), moments),
         "causes": [plain(cause) for cause in records.causes],
         "history_share": list(history),
+        "events_by_cause": _effective_events(spells, len(records.causes)),
         "lapses": [j for j, column in enumerate(bins) if _lapses(column, records)],
         **_reach(plan, training, spells, moments),
     }
@@ -127,13 +128,24 @@ def _bags(
     return in_bag[:, unit] & (training.weight > 0), learnable
 
 
+def _effective_events(spells: Spells, n_causes: int) -> list[float]:
+    """How many events of equal weight would fix each cause's overall rate as well."""
+    total, squares = (np.bincount(spells.cause, spells.weight**k, n_causes + 1) for k in (1, 2))
+    return (total**2 / np.maximum(squares, 1e-300))[1:].tolist()
+
+
 def _reach(plan: Plan, training: Training, spells: Spells, moments: Moments) -> dict[str, Any]:
     """The landmarks, and the time up to which enough subjects were followed."""
     records = training.records
     exits = np.sort(records.stop[records.offsets[1:] - 1][training.weight > 0])
     end = float(exits[-1 - min(_STILL_FOLLOWED - 1, len(exits) // 10)])
     if plan.landmarks is None:
-        landmarks = np.linspace(spells.start.min(), max(end, spells.start.min()), _SHOWN_LANDMARKS)
+        first = spells.start.min()
+        rough = max((end - first) / _SHOWN_LANDMARKS, records.period or 0.0) or plan.horizon
+        power = int(np.floor(np.log10(rough)))
+        step = next(k * 10.0**power for k in (1, 2, 5, 10) if k * 10.0**power >= rough * 0.999)
+        steps = np.round(step * np.arange(first // step, end // step + 2), max(-power, 0))
+        landmarks = np.clip(steps, first, max(end, first))
     else:
         landmarks = moments.now
     return {"landmarks": np.unique(landmarks).tolist(), "followed_to": end}

@@ -1,23 +1,20 @@
 """Grow one cause's candidate forests in one bag of subjects, and score them outside it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rhf.data.records import Records
-from rhf.forecast.cause import Starts
 from rhf.forecast.families import Family
 from rhf.forecast.landmarks import thinned
+from rhf.forecast.starts import Starts, fit_start
 from rhf.forest import averaging
-from rhf.forest.binning import N_BINS
 from rhf.forest.fitting import Growth, default_min_events, grow_ensemble
 from rhf.forest.leaves import LeafRule, smoothing_kernel
 from rhf.forest.training_set import training_set
 from rhf.forest.trees import Trees
-from rhf.forest.tuned import start, terms
 from rhf.forest.tuned.nested import add_candidate_scores
 
 SIZES = np.array([0, 3, 8, 24, 64])
@@ -28,8 +25,6 @@ _COUNTS_AS = 1.2  # events: an event's several moments tell a little more than o
 # What a bag learns from: some moments with an event, and some without for each of those.
 _CASES_PER_EVENT, _CASES = 8 / 3, (500, 10_000)
 _OTHERS_PER_CASE, _LEAST_OTHERS = 3, 2000
-_CAUTION = 2.0  # toward a knot in the start, since moments of one subject are alike
-_CAP = 0.99  # the quantile of the events' log ratios at which a start levels off
 _N_CUTS = 10
 
 
@@ -64,6 +59,7 @@ class Candidate(NamedTuple):
     """One family in one bag, and how its pulls and sizes fare outside the bag."""
 
     start: Starts
+    levels: np.ndarray  # by cell, multiplying the start
     trees: Trees
     events: np.ndarray  # trees x leaves x cells
     exposure: np.ndarray
@@ -82,55 +78,48 @@ def grow_bag(
 ) -> list[Candidate]:
     """Learn from some of the moments ``inside``, and score on all of the others."""
     most = np.clip(_CASES_PER_EVENT * outcomes.n_events, *_CASES)
-    cases, each_case = thinned(np.flatnonzero(inside & outcomes.event), most, rng)
+    cases, of_cases = thinned(inside & outcomes.event, outcomes.weight, most, rng)
     most = max(_OTHERS_PER_CASE * len(cases), _LEAST_OTHERS)
-    others, each_other = thinned(np.flatnonzero(inside & ~outcomes.event), most, rng)
+    others, of_others = thinned(inside & ~outcomes.event, outcomes.weight, most, rng)
     rows, outside = np.append(cases, others), np.flatnonzero(~inside)
-    event = outcomes.event[rows]
-    weight = outcomes.weight[rows] * np.where(event, each_case, each_other)
+    event, weight = outcomes.event[rows], np.append(of_cases, of_others)
     own, held_out = bins.take(rows, axis=1), bins.take(outside, axis=1)
+    counts = np.zeros((len(rows), outcomes.exposure.shape[1]))
+    counts[event, outcomes.cell[cases]] = of_cases
+    # The level is that of the pooled hazard. A bag's own would only tell who was left out of it.
     exposure = outcomes.exposure[rows] * weight[:, None]
-    counts, total = np.zeros(exposure.shape), exposure.sum(axis=1)
-    counts[event, outcomes.cell[cases]] = weight[event]
+    exposure *= of_cases.sum() / exposure.sum()
     visits = outcomes.exposure[outside] * outcomes.weight[outside, None]
     judged = np.flatnonzero(outcomes.event[outside])
-    overlap = sparse.csr_array(total[None])
-    sample = start.Sample(own, event * weight, overlap, np.array([weight @ event]))
+    judged_cell = outcomes.cell[outside[judged]]
     min_events = default_min_events(outcomes.n_events)
     max_splits = min(int(SIZES[-1]), outcomes.n_events // (4 * min_events) + 1)
 
     found = []
     for family in families:
-        model = _start(family.basis, sample)
-        (ratio,), (held_out_ratio,) = model.ratios(own), model.ratios(held_out)
+        model = fit_start(family.basis, own, counts, exposure)
+        ratio, held_out_ratio = (model.ratios(b, counts.shape[1]) for b in (own, held_out))
+        # Those at high risk leave first, which the pooled hazard already shows.
+        levels = (exposure.sum(axis=0) + 1e-300) / ((exposure * ratio).sum(axis=0) + 1e-300)
+        foreseen, held_out_ratio = exposure * ratio * levels, held_out_ratio * levels
         usable = int(np.count_nonzero(family.chances))
         tried = min(usable, 2 * math.ceil(usable**0.5))
         growth = Growth(max_splits, tried, _N_CUTS, min_events, family.chances, count_expected=True)
         seeds = rng.integers(2**64, size=n_trees, dtype=np.uint64)
-        trees = _grow_trees(own, categorical, total * ratio / weight, event, weight, growth, seeds)
+        length = foreseen.sum(axis=1) / weight
+        trees = _grow_trees(own, categorical, length, event, weight, growth, seeds)
         leaves, held_out_leaves = (trees.leaves(b, np.arange(b.shape[1])) for b in (own, held_out))
-        events = _totals(trees, leaves, counts)
-        time = _totals(trees, leaves, exposure * ratio[:, None])
-        held_out_time = _totals(trees, held_out_leaves, visits * held_out_ratio[:, None])
+        events, time = _totals(trees, leaves, counts), _totals(trees, leaves, foreseen)
+        held_out_time = _totals(trees, held_out_leaves, visits * held_out_ratio)
         expected = np.zeros((len(PULLS), len(SIZES)))
         at_events = np.zeros((*expected.shape, len(judged)))
         for t in range(n_trees):
             tree = events[t], time[t], trees.splits[t], trees.n_splits[t], KERNEL, PULLS, SIZES
-            at = held_out_leaves[t, judged], outcomes.cell[outside[judged]]
+            at = held_out_leaves[t, judged], judged_cell
             add_candidate_scores(*tree, held_out_time[t], *at, expected, at_events)
-        at_events *= held_out_ratio[judged]
-        found.append(Candidate(model, trees, events, time, expected, at_events))
+        at_events *= held_out_ratio[judged, judged_cell]
+        found.append(Candidate(model, levels, trees, events, time, expected, at_events))
     return found
-
-
-def _start(basis: terms.Basis | None, sample: start.Sample) -> Starts:
-    table = np.zeros((0, N_BINS))
-    if basis is not None and len(basis.smooth):
-        table = start.regress(basis, sample, _CAUTION)
-    used = np.flatnonzero(np.ptp(table, axis=1) > 0.01)
-    model = Starts(table[used].astype(np.float32), 0 * used, used, np.array([30.0]))
-    at_events = np.log(model.ratios(np.ascontiguousarray(sample.bins[:, sample.events > 0])))
-    return replace(model, cap=np.quantile(at_events, [_CAP]))
 
 
 def _grow_trees(

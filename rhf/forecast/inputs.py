@@ -88,6 +88,11 @@ class Inputs:
     def covariate(self) -> np.ndarray:
         return self._all[1, self.used]
 
+    @property
+    def measuring(self) -> np.ndarray:
+        """Whether an input tells when something was measured, as the second of the times does."""
+        return (self.kind == TIMING) | (self.used == len(self.scale) + 1)
+
     def _summaries(self, past: Past) -> np.ndarray:
         values = np.take_along_axis(self.scale[self.varying], past.bins[self.varying], axis=1)
         return history.summarise(np.ascontiguousarray(values), *past[1:], *self.pace)

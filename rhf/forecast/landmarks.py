@@ -9,11 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rhf.data.grid import cell_of
 from rhf.data.records import Records
+from rhf.forest.inputs import time_grid
+from rhf.forest.survival import tie_steps
 
 PER_HORIZON = 8  # moments in a subject's follow-up
-# A spell's first moment is the one most often asked about, so it counts as this many.
-ENTRY_WEIGHT = 2.0
+# A spell's first moment is the one most often asked about, the more so the fewer records follow.
+# It counts as this many moments: at least, and if every spell is one record.
+_ENTRY_WEIGHTS = (2.0, 12.0)
 _MOST_CASES = 60_000  # moments with an event within the horizon
 _OTHERS_PER_CASE = 3
 _LEAST_OTHERS = 20_000
@@ -42,12 +46,17 @@ def spells_of(records: Records, weight: np.ndarray) -> Spells:
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """In order of subject and time. ``cause`` is that of an event within the horizon, or 0."""
+    """In order of subject and time. ``cause`` is that of an event within the horizon, or 0.
+
+    The event counts as having come ``at`` its stop; or, if events are recorded only on a
+    schedule, at a time drawn since the last one on that.
+    """
 
     spell: np.ndarray
     subject: np.ndarray
     now: np.ndarray
     stop: np.ndarray  # of the spell
+    at: np.ndarray
     cause: np.ndarray
     weight: np.ndarray
 
@@ -76,26 +85,43 @@ def draw_moments(
 
     parts = []
     most = _MOST_CASES
+    entry_weight = max(_ENTRY_WEIGHTS[0], _ENTRY_WEIGHTS[1] * len(spells.start) / len(records))
     for is_case, (low, high) in ((True, bounds[1:]), (False, bounds[:2])):
         spell, place, weight = _spread(high - low, spacing, most, rng)
         place += low[spell]
         now = place * (horizon / PER_HORIZON) if lattice is None else lattice[place.astype(int)]
-        parts.append((spell, now, np.full(len(spell), weight / spacing), is_case))
+        parts.append((spell, now, np.full(len(spell), weight / spacing)))
         if landmarks is None:
             spell, _, weight = _spread(1.0 * ((near == spells.start) == is_case), 1.0, most, rng)
-            entry = np.full(len(spell), weight * ENTRY_WEIGHT)
-            parts.append((spell, spells.start[spell], entry, is_case))
+            parts.append((spell, spells.start[spell], np.full(len(spell), weight * entry_weight)))
         most = max(_LEAST_OTHERS, _OTHERS_PER_CASE * sum(len(part[0]) for part in parts))
 
     spell, now, weight = (np.concatenate([part[k] for part in parts]) for k in range(3))
-    cause = spells.cause[spell] * np.concatenate([np.full(len(p[0]), p[3]) for p in parts])
-    now = np.clip(now, spells.start[spell], np.nextafter(spells.stop[spell], 0))
+    times, begins = _schedule(records)
+    now = np.minimum(now, np.nextafter(spells.stop[spell], 0))
+    if landmarks is None:
+        now = np.minimum(now, begins[np.searchsorted(times, now, side="right")])
+    now = np.maximum(now, spells.start[spell])
     order = np.lexsort((now, spell))
-    spell = spell[order]
-    weight = weight[order] * spells.weight[spell]
-    return Moments(
-        spell, spells.subject[spell], now[order], spells.stop[spell], cause[order], weight
-    )
+    spell, now = spell[order], now[order]
+    subject, _, stop, cause, own_weight = (array[spell] for array in spells)
+    earliest = np.clip(begins[np.searchsorted(times, stop)], now, stop)
+    at = stop - (stop - earliest) * rng.random(len(spell))
+    within = np.where(at < stop, at - horizon, reach[spell]) <= now
+    return Moments(spell, subject, now, stop, at, cause * within, weight[order] * own_weight)
+
+
+def _schedule(records: Records) -> tuple[np.ndarray, np.ndarray]:
+    """The times of events, and since when those recorded at each may have come; then infinity.
+
+    Whole periods need none of this, since moments and cells keep to them.
+    """
+    times = np.unique(records.stop[records.event])
+    if records.period or not len(times):
+        return times[:0], np.array([np.inf])
+    grid = time_grid(None, records, np.ones(records.n_subjects))
+    tied = tie_steps(records, grid)[cell_of(grid, times)] > 0
+    return times, np.append(np.where(tied, np.append(0.0, times[:-1]), times), np.inf)
 
 
 def _spread(
@@ -114,9 +140,13 @@ def _spread(
     return stretch, points - (ends - lengths)[stretch], spacing
 
 
-def thinned(rows: np.ndarray, most: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-    """At most about ``most`` of ``rows``, evenly spread, and how many each stands for."""
+def thinned(
+    chosen: np.ndarray, weight: np.ndarray, most: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most about ``most`` of the rows ``chosen``, the heavier more likely, and new weights."""
+    rows, weight = np.flatnonzero(chosen), weight[chosen]
     if len(rows) <= most:
-        return rows, 1.0
-    kept, _, _ = _spread(np.ones(len(rows)), 1.0, int(np.ceil(most)), rng)
-    return rows[np.unique(kept)], len(rows) / len(np.unique(kept))
+        return rows, weight
+    chance = np.minimum(weight * (most / weight.sum()), 1.0)
+    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0))
+    return rows[kept], weight[kept] / chance[kept]

@@ -18,6 +18,7 @@ class Scope(NamedTuple):
     first: float  # landmark
     last: float
     followed_to: float
+    n_events: list[float]  # by cause
 
     def places(self, cause: Any) -> list[int]:
         """The position of a cause; for None, those of all."""

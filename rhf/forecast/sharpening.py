@@ -1,16 +1,16 @@
 """A last correction of a forest's log ratio, fitted to its out-of-bag values.
 
 Forests on subsamples shrink too much or too little, the highest risks level off, and the present
-tells more of the near future than of the far. Five coefficients mend that.
+tells more of the near future than of the far. Six coefficients mend that.
 """
 
 import numpy as np
 
 from rhf.forecast.growing import Outcomes
 
-N_TERMS = 5
+N_TERMS = 6
 NONE = np.array([0.0] * N_TERMS + [0, 1, 0, 1])
-_RIDGE = np.array([1e-4, 40, 200, 200, 200])  # in events
+_RIDGE = np.array([1e-4, 40, 200, 200, 200, 20])  # in events
 _STEPS = 8
 
 
@@ -25,6 +25,7 @@ def _terms(ratio: np.ndarray, when: np.ndarray, frame: np.ndarray) -> list[np.nd
         excess * height,
         excess * late,
         excess * (ahead - ahead.mean()) * 1.5,
+        late,
     ]
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from rhf.forecast.cause import CauseForest, Starts
+from rhf.forecast.cause import CauseForest
 from rhf.forecast.families import Family
 from rhf.forecast.growing import KERNEL, PULLS, SIZES, Candidate, Outcomes
+from rhf.forecast.starts import Starts
 from rhf.forest.trees import Trees
 from rhf.forest.tuned.bags import N_BAGS, N_REPEATS
 from rhf.forest.tuned.fitting import stack
@@ -63,4 +64,4 @@ def _table(one: Candidate, weights: np.ndarray) -> np.ndarray:
     for t in range(len(table)):
         tree = one.events[t], one.exposure[t], one.trees.splits[t], one.trees.n_splits[t]
         add_weighted_hazards(*tree, KERNEL, PULLS, SIZES, weights, table[t])
-    return table
+    return table * one.levels
