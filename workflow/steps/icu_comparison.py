@@ -52,14 +52,14 @@ def score(
 ) -> None:
     """Fit one method to the training patients; write its loss on each test record, and scores."""
     study, chosen = Study(folder), Settings(**settings)
-    name, history = method.removesuffix(HISTORY), method.endswith(HISTORY)
+    plugin, history = method.removesuffix(HISTORY), method.endswith(HISTORY)
     (X, y), (X_test, y_test) = with_history(study) if history else map(study.frames, _SPLITS)
     train = Data.of(X, y)
     trial = Trial({}, train, Data.of(X_test, y_test, train.static), chosen.seed)
     if method == FOREST:
         watched = Watched(SavedForest(rhf.load(folder / "primary" / "forest.rhf"), threads))
     else:
-        watched = Watched(registry.load(name, method_paths)(method_settings, trial.seed, threads))
+        watched = Watched(registry.load(plugin, method_paths)(method_settings, trial.seed, threads))
     try:
         prediction = predict(watched, trial, study_grid(y, chosen))
     except NotApplicable as reason:
@@ -78,7 +78,7 @@ def score(
             f"{name}_{end}": ends[end] for end in ("lower", "upper")
         }
     facts = {
-        "label": registry.label(name, method_paths) + " with history" * history,
+        "label": registry.label(plugin, method_paths) + " with history" * history,
         "seconds": None if method == FOREST else watched.seconds,
         "scores": scores,
     }
