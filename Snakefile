@@ -1,7 +1,9 @@
 # The benchmark of Random Hazard Forests. docs/workflow.md lists the targets.
 
+import json
 import os
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from workflow.config import checked
 from workflow.errors import plain_errors
 from workflow.notice import notice, study_notice
 from workflow.plan import Planner
+from workflow.progress import Progress
 
 
 configfile: str(ROOT / "config" / "config.yaml")
@@ -48,8 +51,22 @@ include: "workflow/rules/icu.smk"
 include: "workflow/rules/publish.smk"
 
 
+def last_words():
+    for text in [*map(notice, PLANNER.runs), *map(study_notice, sorted(STUDIES.asked))]:
+        print(text, file=sys.stderr)
+
+
+PROGRESS = Progress(last_words)
+PROGRESS.install(workflow.output_settings)
+
+
+onstart:
+    PROGRESS.running = True
+    if "compare" in PLANNER.runs:
+        admission = [sys.executable, "-P", "-m", "workflow.steps.admission", json.dumps(config)]
+        if subprocess.call(admission):
+            sys.exit(1)
+
+
 onsuccess:
-    for name in PLANNER.runs:
-        print(notice(name), file=sys.stderr)
-    for name in sorted(STUDIES.asked):
-        print(study_notice(name), file=sys.stderr)
+    last_words()

@@ -22,5 +22,11 @@ class SuiteHook(BuildHookInterface):
         # An editable install runs the checkout's suite; a copy would go stale.
         if version == "editable":
             return
-        for name in SUITE:
+        # What `rhf benchmark --compare` reads of the published runs.
+        scores = [
+            file.relative_to(self.root).as_posix()
+            for name in ("scores.csv", "run.json", "provenance.json")
+            for file in Path(self.root).glob(f"results/published/*/{name}")
+        ]
+        for name in (*SUITE, *scores):
             build_data["force_include"][str(Path(self.root, name))] = f"rhf/_suite/{name}"

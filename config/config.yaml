@@ -81,13 +81,19 @@ forecast_quick:  # what differs from `forecast`
   repeats: 1
   include: [rhf_forecast, landmark_cox, landmark_lightgbm]
 
+compare:  # rhf benchmark --compare FILE
+  method: null
+  replicates: 3  # of each published simulation; null for all
+  repeats: 1  # of each published cross-validation; null for all
+
 publish: [paper, prospective, real, forecast]  # those of them that have been run
 
 verify:
   replicates: 1
   tolerance: 1.0e-6  # relative, for methods not named below
-  tolerances: {cox_tdc: 1.0e-4, cox_r: 1.0e-4, deepsurv: 0.02, loghaz_nn: 0.02,
-               dynamic_deephit: 0.02}
+  tolerances:
+    {cox_tdc: 1.0e-4, cox_r: 1.0e-4, cox_smooth: 1.0e-4, pamm: 1.0e-4, landmark_cox: 0.001,
+     deepsurv: 0.02, loghaz_nn: 0.02, dynamic_deephit: 0.02}
 
 # The ICU studies: docs/mimic.md and docs/icu-example.md.
 mimic_dir: null

@@ -131,14 +131,17 @@ def cross_validated_event_ratio(
         return EventRatio(events, predicted, *np.array([events, lower, upper]) / predicted)
 
 
-def simulated_event_ratio(observed: ArrayLike, expected: ArrayLike) -> EventRatio:
+def simulated_event_ratio(
+    observed: ArrayLike, expected: ArrayLike, folds: int | None = None
+) -> EventRatio:
     """Pool independent replicates, with the delta method's interval for a ratio of means.
 
     A Poisson interval would leave out how the fit varies from one training sample to the next.
+    `folds` is as in `mean_estimate`.
     """
     events, predicted = np.asarray(observed, float), np.asarray(expected, float)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = events.sum() / predicted.sum()
         residuals = (events - ratio * predicted) / predicted.mean()
-    lower, upper = mean_estimate(ratio + residuals).interval()
+    lower, upper = mean_estimate(ratio + residuals, folds).interval()
     return EventRatio(events.sum(), predicted.sum(), ratio, max(lower, 0.0), upper)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import yaml
 
-from competitors.contract import Cohort, Method, MethodError, NotApplicable
+from competitors.contract import Cohort, Method, MethodError, NotApplicable, Question
 from workflow import registry
-from workflow.check_cohorts import Example, examples, select
+from workflow.check_cohorts import Example, examples, forecast_examples, select
 from workflow.errors import ConfigError
+from workflow.steps.holding import offers_forecasts
 
 __all__ = ["Finding", "check_method"]
 
@@ -38,9 +39,14 @@ def check_method(
     method: type[Method], settings: Mapping[str, Any] | None = None
 ) -> Iterator[Finding]:
     """Check a method on each kind of data in turn."""
-    for data, example in examples().items():
+    checks = [(data, _check, example) for data, example in examples().items()]
+    if getattr(method, "forecast_only", False) is True:
+        checks = []
+    if offers_forecasts(method):
+        checks += [(data, _check_forecasts, one) for data, one in forecast_examples().items()]
+    for data, check, example in checks:
         try:
-            _check(lambda: method(settings, 1, 1), example)
+            check(lambda: method(settings, 1, 1), example)
         except NotApplicable as reason:
             yield Finding(data, "not_applicable", str(reason))
         except _Breach as breach:
@@ -89,6 +95,37 @@ def _check(create: Callable[[], Method], example: Example) -> None:
     hazard = answers["hazard"]
     breach = "constant between breaks: the hazard changes at a time that breaks() does not list"
     _agree(hazard[:, :-1][steady], hazard[:, 1:][steady], breach)
+
+
+def _check_forecasts(create: Callable[[], Method], example: Example) -> None:
+    given, test = deepcopy(example), example.test
+    assert given.train.cause is not None
+    question = Question(1.0, np.array([0, 0.5, 1.25]), int(given.train.cause.max()))
+
+    def ask(method: Method, now: float, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        subjects = test.subject[(test.start <= now) & (test.stop > now) & among]
+        known = select(test, np.isin(test.subject, subjects) & (test.start <= now))
+        shape = (len(subjects), question.causes)
+        risk = _numbers("predict_forecast", method.predict_forecast(known, now), shape)
+        if risk.min() < -1e-6 or risk.sum(axis=1).max() > 1 + 1e-6:
+            raise _Breach("probabilities: a risk is below 0, or a subject's sum to more than 1")
+        return subjects, risk
+
+    method, twin, everyone = create(), create(), test.subject >= 0
+    for one in (method, twin):
+        one.fit_forecast(given.train, deepcopy(question))
+        if not _same_inputs(given, example):
+            raise _Breach("inputs unchanged: it altered the records, which methods share")
+    first = {now: ask(method, now, everyone) for now in question.landmarks.tolist()}
+    breach = "same seed, same result: the forecast differs between two fits"
+    _agree(first[0][1], ask(twin, 0, everyone)[1], breach)
+    for now, (subjects, risk) in first.items():
+        breach = f"no use of later records: the forecast at time {now:.3g} changes once later "
+        breach += "landmarks have been asked about"
+        _agree(risk, ask(method, now, everyone)[1], breach)
+        breach = f"no use of other test subjects: the forecast at time {now:.3g} changes when "
+        breach += "some of them are removed"
+        _agree(risk[subjects % 4 > 0], ask(method, now, test.subject % 4 > 0)[1], breach)
 
 
 def _answers(method: Method, test: Cohort, times: np.ndarray, grid: np.ndarray) -> Answers:

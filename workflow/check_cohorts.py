@@ -26,6 +26,19 @@ def examples() -> dict[str, Example]:
     }
 
 
+def forecast_examples() -> dict[str, Example]:
+    plain, untidy = example("start"), example("start", untidy=True, late=True)
+    train = untidy.train
+    competing = replace(train, cause=train.event * (1 + (train.subject % 3 == 0)))
+    fixed = [replace(one, X=one.X[list(one.static)]) for one in (plain.train, plain.test)]
+    return {
+        "forecasts": plain,
+        "forecasts from fixed covariates": replace(plain, train=fixed[0], test=fixed[1]),
+        "forecasts with two causes, late entry, untidy columns": replace(untidy, train=competing),
+        "forecasts with gaps and recurrent events": example("start", interrupted=True),
+    }
+
+
 def example(measured_at: Literal["stop", "start"], n: int = 200, **traits: bool) -> Example:
     rng = np.random.default_rng(0)
     train = _cohort(rng, n, measured_at, **traits)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import date
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -29,6 +30,11 @@ def checked(config: Mapping[str, Any], typed: Mapping[str, Any] | None = None) -
     result = _converted(dict(config), schema, typed or {})
     for error in Draft202012Validator(schema).iter_errors(result):
         raise ConfigError(_explain(error))
+    if (file := result.get("compare", {}).get("method") or "").endswith(".py"):
+        if not Path(file).expanduser().is_file():
+            raise ConfigError(f"There is no file {file} to compare.")
+        result["method_paths"] = [*result["method_paths"], file]
+        result["compare"]["method"] = Path(file).stem
     return result
 
 

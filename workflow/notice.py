@@ -1,4 +1,4 @@
-"""What a finished run says last: where its results are, its data warnings, and failed fits."""
+"""What a finished run says last: where its results are, its data warnings, failures and ranking."""
 
 import csv
 import json
@@ -8,10 +8,14 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from rhf.errors import DataWarning
+from workflow.plugins import PROTOCOLS as TITLES
 
+_SHOWN = ("mean_rank", "rank_lower", "rank_upper", "mean", "seconds")
 _IN_LOG = "Data warning: "
 
 
@@ -57,8 +61,10 @@ def notice(run: str) -> str:
         rows = list(csv.DictReader(stream))
     fits = Counter(row["method"] for row in rows)
     made = (scores, scores.with_name("report.html"), Path("figures", run))
+    described = json.loads(scores.with_name("run.json").read_bytes())
     lines = [f"Results of {run}: {', '.join(str(path) for path in made if path.exists())}"]
-    lines += _lines(json.loads(scores.with_name("run.json").read_bytes()).get("warnings", []))
+    # The published reports have the warnings on a comparison's data.
+    lines += _lines(described.get("warnings", [])) if run != "compare" else []
     for status, words in (
         ("not_applicable", "{} was not applicable to"),
         ("failed", "WARNING: {} failed on"),
@@ -73,7 +79,33 @@ def notice(run: str) -> str:
         lines.append(
             "  Failed fits are counted in the summaries; their tracebacks are in the logs."
         )
+    board = scores.with_name("leaderboard.csv")
+    if board.is_file() and board.stat().st_mtime_ns >= scores.stat().st_mtime_ns:
+        lines += _ranking(board, described["scores"], short=run == "compare")
     return "\n".join(lines)
+
+
+def _ranking(board: Path, scores: dict[str, dict], short: bool) -> list[str]:
+    """A short one has the first three, and the method that the others are compared with."""
+    with board.open(encoding="utf-8", newline="") as stream:
+        rows = list(csv.DictReader(stream))
+    lines, width = [], max((len(row["label"]) for row in rows), default=0)
+    for (protocol, score), group in groupby(rows, itemgetter("protocol", "score")):
+        own = list(group)
+        title = f"{TITLES[protocol]}, by {scores[score]['label']}: {len(own)} methods"
+        lines += ["", title, f"{'':{width + 6}} mean rank (95%)     score  seconds"]
+        for row in own:
+            focus = short and row["method"] == row["compared_with"]
+            if short and int(row["place"]) > 3 and not focus:
+                continue
+            rank, lower, upper, mean, seconds = (float(row[key] or "nan") for key in _SHOWN)
+            limits = f"({lower:.1f}-{upper:.1f})" if lower > 0 else ""
+            line = f"{'>' if focus else ' '}{row['place']:>3}  {row['label']:{width}} "
+            line += f"{rank:4.1f} {limits:11} {mean:8.3g} {seconds:8.2f}"
+            if row["scenarios"] != row["of_scenarios"]:
+                line += f"  on {row['scenarios']} of {row['of_scenarios']} scenarios"
+            lines.append(line)
+    return [*lines, "", f"The whole ranking is in {board}."] if rows else []
 
 
 def study_notice(study: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from competitors._settings import MethodError
-from workflow import plugins, registry
+from workflow import plugins, published, registry
 from workflow.batch import KEY_COLUMNS, Batch, Block, Scenario
 from workflow.config import unknown
 from workflow.errors import ConfigError
@@ -25,7 +25,18 @@ _OVERRIDES = ("methods", "simulations", "sample_sizes", "records", "replicates",
 # The name of a simulation or a study is also a target and a folder; a score's name is a column.
 _TAKEN_BY_TARGETS = {
     *SECTIONS,
-    *("all", "collect", "plan", "publish", "published", "redraw", "report", "score", "verify"),
+    *(
+        "all",
+        "collect",
+        "compare",
+        "plan",
+        "publish",
+        "published",
+        "redraw",
+        "report",
+        "score",
+        "verify",
+    ),
 }
 _TAKEN_BY_COLUMNS = {*KEY_COLUMNS, "seconds", "status", "error"}
 
@@ -74,7 +85,7 @@ class Planner:
 
     def run(self, name: str) -> Run:
         if name not in self.runs:
-            self.runs[name] = self._plan(name)
+            self.runs[name] = self._comparison() if name == "compare" else self._plan(name)
         return self.runs[name]
 
     def batch(self, run: str, method: str, name: str) -> Batch:
@@ -247,6 +258,41 @@ class Planner:
                 path, batch = self._done_for_the_paper(batch) or (path, batch)
             self._planned[path] = batches[path] = batch
         return Run(name, settings, batches)
+
+    def _comparison(self) -> Run:
+        """One method on the published scenarios, with their seeds and grids."""
+        config, asked = self.config, self.config["compare"]
+        if (method := asked["method"]) is None:
+            raise ConfigError("Name the method: rhf benchmark --compare my_method.py")
+        paths = registry.own_path(method, config["method_paths"])
+        only_forecasts = registry.only_forecasts(self.methods[method])
+        settings = (config["method_settings"] or {}).get(method) or {}
+        alike: dict[str, list[Scenario]] = {}
+        counts, partial = [], False
+        for part in (one for run in published.shipped_runs() for one in published.parts_of(run)):
+            if part["method"] != "no_covariates" or not published.is_wanted(part, config):
+                continue
+            scenario = Scenario(**published.located(part["scenario"], config))
+            if scenario.protocol.startswith("forecast") or not only_forecasts:
+                most = (
+                    config["replicates"] or asked["repeats" if scenario.is_real else "replicates"]
+                )
+                counts.append(min(part["replicates"], most or part["replicates"]))
+                partial |= counts[-1] < part["replicates"]
+                key = json.dumps([scenario.protocol, part["seed"], part["grid"], counts[-1]])
+                alike.setdefault(key, []).append(scenario)
+        if not alike:
+            raise ConfigError("No published scenario matches the config.")
+        batches = {}
+        for key, scenarios in alike.items():
+            protocol, seed, grid, count = json.loads(key)
+            scores = [one for one in self.scores_for({protocol}) if not Path(one).is_absolute()]
+            for blocks in group(scenarios, count, config["batch_size"]):
+                batch = Batch(method, paths, settings, seed, grid, scores, blocks)
+                batches[_path("compare", method, batch.name)] = batch
+        self._planned |= batches
+        described = {"methods": [method], "method_settings": {method: settings}}
+        return Run("compare", described | {"replicates": max(counts), "partial": partial}, batches)
 
     def _done_for_the_paper(self, batch: Batch) -> tuple[str, Batch] | None:
         """The paper's batch that begins with these very replicates, if it is there and current."""

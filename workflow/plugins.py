@@ -17,7 +17,13 @@ from typing import Any
 from workflow.errors import ConfigError
 
 ROOT = Path(__file__).resolve().parents[1]
-PROTOCOLS = ("paper", "prospective", "real", "forecast", "forecast_real")
+PROTOCOLS = {
+    "paper": "The paper's protocol",
+    "prospective": "Prospective protocol",
+    "real": "Real data",
+    "forecast": "Forecasts of simulated cohorts",
+    "forecast_real": "Forecasts of real cohorts",
+}
 
 # Each kind's package, and the files in it that are no plug-ins.
 _HOMES = {
@@ -123,8 +129,9 @@ def protocols_of(source: str) -> tuple[str, ...]:
     """The protocols that a score applies to."""
     require_function(source, "score(prediction)")
     names = constant(source, "PROTOCOLS")
-    if not isinstance(names, list | tuple) or any(name not in PROTOCOLS for name in names):
-        raise ConfigError(f"{file_of(source)} must set PROTOCOLS to a list of some of {PROTOCOLS}.")
+    if not isinstance(names, list | tuple) or any(name not in [*PROTOCOLS] for name in names):
+        choices = (*PROTOCOLS,)
+        raise ConfigError(f"{file_of(source)} must set PROTOCOLS to a list of some of {choices}.")
     return tuple(names)
 
 

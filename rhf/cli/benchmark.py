@@ -1,6 +1,7 @@
 """``rhf benchmark``: run the suite's workflow in the current directory."""
 
 import importlib.util
+import json
 import os
 import sys
 from collections.abc import Iterator
@@ -30,7 +31,9 @@ def _separated(arguments: tuple[str, ...]) -> Iterator[str]:
     for argument in arguments:
         option, equals, value = argument.partition("=")
         yield from (
-            [option, value] if equals and option in _PROFILE_OPTIONS + _FILE_OPTIONS else [argument]
+            [option, value]
+            if equals and option in (*_PROFILE_OPTIONS, *_FILE_OPTIONS, "--config")
+            else [argument]
         )
 
 
@@ -64,6 +67,17 @@ def _with_targets_first(arguments: list[str]) -> list[str]:
     return targets + rest
 
 
+def _with_comparison(arguments: list[str], method: str, everything: bool) -> list[str]:
+    """Snakemake keeps only the last ``--config``, so the method joins the user's own."""
+    asked = {"method": method} | ({"replicates": None, "repeats": None} if everything else {})
+    words = ["compare", *arguments]
+    places = [place for place, word in enumerate(words) if word in ("--config", "-C")]
+    if not places:
+        places, words = [len(words)], [*words, "--config"]
+    words.insert(places[-1] + 1, f"compare={json.dumps(asked, ensure_ascii=False)}")
+    return words
+
+
 def _check_config(file: Path) -> None:
     import yaml
 
@@ -88,10 +102,19 @@ def _check_config(file: Path) -> None:
     metavar="NAME_OR_FILE",
     help="Put a method through the contract's tests instead; takes --set KEY=VALUE and --path DIR.",
 )
+@click.option(
+    "--compare",
+    metavar="NAME_OR_FILE",
+    help="Check a method, fit it to a few of the published replicates, and rank it among the "
+    "published methods, in results/compare/.",
+)
+@click.option("--all-replicates", is_flag=True, help="With --compare, take every replicate.")
 @click.argument(
     "arguments", nargs=-1, type=click.UNPROCESSED, metavar="[TARGETS] [SNAKEMAKE OPTIONS]"
 )
-def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
+def command(
+    check_method: str | None, compare: str | None, all_replicates: bool, arguments: tuple[str, ...]
+) -> None:
     """Run the benchmark, writing results/ and figures/ in the current directory.
 
     \b
@@ -101,6 +124,8 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
       paper             the whole paper (hours); also what runs without a target
       prospective       the benchmark without lookahead
       real              cross-validation on real data
+      forecast          forecasts of risk, on simulated and real cohorts
+      forecast_quick    a small version of that
       mimic             the paper's MIMIC-IV study
       physionet2019     the same analysis of open ICU data, beside other methods
       publish, redraw, verify   store, redraw and recompute published results
@@ -108,12 +133,17 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
     \b
     Examples:
       rhf benchmark quick
+      rhf benchmark --compare my_method.py
       rhf benchmark sim2 --config replicates=10 methods=rhf,cox_tdc
       rhf benchmark real --configfile my.yaml --cores 4
       rhf benchmark --dry-run
     """
     if os.name != "posix":
         raise click.ClickException("The benchmark needs Linux or macOS. On Windows, run it in WSL.")
+    if all_replicates and compare is None:
+        raise click.UsageError("--all-replicates goes with --compare.")
+    if compare is not None and check_method is not None:
+        raise click.UsageError("--compare checks its method too. Leave --check-method out.")
     suite = _suite()
     environment = dict(os.environ)
     if check_method is not None:
@@ -127,7 +157,9 @@ def command(check_method: str | None, arguments: tuple[str, ...]) -> None:
         )
     else:
         words = _with_shipped_profiles(list(_separated(arguments)), suite)
-        snakefile = ["--snakefile", str(suite / "Snakefile")]
-        program = ["snakemake", *snakefile, *_with_targets_first(words)]
+        words = _with_targets_first(words)
+        if compare is not None:
+            words = _with_comparison(words, compare, all_replicates)
+        program = ["snakemake", "--snakefile", str(suite / "Snakefile"), *words]
     # Replacing this process lets Ctrl-C and the exit code reach their place unaided.
     os.execve(sys.executable, [sys.executable, "-P", "-m", *program], environment)

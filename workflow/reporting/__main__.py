@@ -8,6 +8,7 @@ from rhf.errors import DataError
 from workflow.reporting import ranks, tables
 from workflow.reporting.claims import judge_claims, read_claims
 from workflow.reporting.figures.drawing import draw_figures
+from workflow.reporting.leaderboard import leaderboard
 from workflow.reporting.report import write_report
 from workflow.reporting.run import read_run
 from workflow.reporting.targets import judge_targets
@@ -37,6 +38,7 @@ def _report(scores: Path, results: Path, figures: Path, claims: Path) -> None:
     contests = [contest for study in run.studies() for contest in ranks.contests(run, study)]
     verdicts, comparisons = judge_claims(run, read_claims(claims))
     made = {
+        "leaderboard": leaderboard(run),
         "summary": tables.summary(run),
         "differences": tables.differences(run),
         "ranks": ranks.ranks(contests),
@@ -47,6 +49,8 @@ def _report(scores: Path, results: Path, figures: Path, claims: Path) -> None:
         "claims": verdicts,
         "claim_comparisons": comparisons,
     }
+    if any(scenario.is_forecast for scenario in run.scenarios):
+        made["predicted_over_observed"] = tables.predicted_over_observed(run)
     for folder in (results, figures):
         folder.mkdir(parents=True, exist_ok=True)
     for name, table in made.items():

@@ -6,11 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workflow.registry import TRUTHS
 from workflow.reporting.catalogue import Score
 from workflow.reporting.run import Run, Scenario, Study
 from workflow.reporting.tables import outcome
 
-_HEADLINE = {"paper": "relative_mse", "prospective": "relative_mse_at_risk", "real": "test_risk"}
+_HEADLINE = {
+    "paper": "relative_mse",
+    "prospective": "relative_mse_at_risk",
+    "real": "test_risk",
+    "forecast": "forecast_mse",
+    "forecast_real": "brier_skill",
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ def leads(run: Run, study: Study, score: Score) -> list[Lead]:
 def _leader(scenario: Scenario, score: Score) -> tuple[str, bool] | None:
     """The best mean, and whether it beats every other. A mean over fewer fits cannot lead."""
     means = {name: scenario.mean(score.name, name) for name in scenario.methods}
-    means = {name: mean for name, mean in means.items() if mean.count and name != "true_hazard"}
+    means = {name: mean for name, mean in means.items() if mean.count and name not in TRUTHS}
     if len(means) < 2 or not score.better:
         return None
     most = max(mean.count for mean in means.values())

@@ -30,16 +30,15 @@ class Contest:
 
 def contests(run: Run, study: Study) -> list[Contest]:
     """The rankings that have at least two methods and one complete block."""
-    groups = (
-        {"Across data sets": study.scenarios} if study.protocol == "real" else study.by_source()
-    )
+    groups = {"Across data sets": study.scenarios} if study.is_real else study.by_source()
+    unranked = UNRANKED if study.protocol == "paper" else UNRANKED - {"rhf_tuned"}
     found = []
     for source, scenarios in groups.items():
         for score in run.scores_of(scenarios):
             methods = [
                 name
                 for name in run.methods_of(scenarios)
-                if name not in UNRANKED
+                if name not in unranked
                 and any(one.has(score.name, name) for one in scenarios)
                 and not any(one.count("not_applicable", name) for one in scenarios)
             ]

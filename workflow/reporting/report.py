@@ -26,18 +26,10 @@ _DESCRIBED_ELSEWHERE = ("name", "scores", "methods", "simulations", "warnings")
 def write_report(
     run: Run, tables: dict[str, pd.DataFrame], drawn: dict[str, tiles.Tiles], _: Path, path: Path
 ) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"number": number, "with_error": with_error, "source": _source}
-    rows = {name: _records(table) for name, table in tables.items()}
+    rows = {name: records(table) for name, table in tables.items()}
     by_scenario: dict[tuple[Any, ...], list[Row]] = {}
-    for name in ("summary", "differences", "losses", "calibration"):
-        for row in rows[name]:
+    for name in ("summary", "differences", "losses", "calibration", "predicted_over_observed"):
+        for row in rows.get(name, []):
             by_scenario.setdefault((name, *_key(row)), []).append(row)
     scenarios = {_key(scenario.key): scenario for scenario in run.scenarios}
     paper = run.table[run.table["protocol"] == "paper"]
@@ -46,26 +38,46 @@ def write_report(
         found = by_scenario.get((table, *_key(scenario.key)), [])
         return [row for row in found if wanted.items() <= row.items()]
 
-    page = environment.get_template("report.html.jinja").render(
-        run=run,
+    write_page(
+        "report.html.jinja",
+        run,
+        drawn,
+        path,
         title=run.provenance.get("name"),
         tables=rows,
         rows_of=rows_of,
         scenario_of=lambda row: scenarios[_key(row)],
-        label=lambda name: run.labels.get(name, name),
-        score_labels={score.name: score.label for score in run.scores},
         sources={scenario.simulation: scenario.source for scenario in run.scenarios},
-        figures=drawn,
-        scale=_PIXELS_PER_INCH / tiles.DPI,
         findings=findings,
         reimplemented=_reimplemented(run),
         provenance=list(
             _flatten({k: v for k, v in run.provenance.items() if k not in _DESCRIBED_ELSEWHERE})
         ),
-        protocols=catalogue.PROTOCOLS,
         verdicts=claims.VERDICTS,
         paper_replicates=len(paper.drop_duplicates([*SCENARIO, "replicate"])),
         claim_level=f"{claims.LEVEL:.0%}",
+    )
+
+
+def write_page(
+    template: str, run: Run, drawn: dict[str, tiles.Tiles], path: Path, **values: Any
+) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "with_error": with_error, "source": _source}
+    page = environment.get_template(template).render(
+        run=run,
+        label=lambda name: run.labels.get(name, name),
+        score_labels={score.name: score.label for score in run.scores},
+        figures=drawn,
+        scale=_PIXELS_PER_INCH / tiles.DPI,
+        protocols=catalogue.PROTOCOLS,
+        **values,
     )
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
@@ -96,7 +108,7 @@ def _reimplemented(run: Run) -> list[str]:
     settings = run.provenance.get("config", {}).get("method_settings", {})
     return [
         run.labels[name]
-        for name in ("boxhed", "rsf", "rsf_landmark")
+        for name in ("boxhed", "rsf", "rsf_landmark", "pamm", "dynamic_deephit")
         if name in run.labels and settings.get(name, {}).get("engine") != "scikit-survival"
     ]
 
@@ -105,7 +117,7 @@ def _key(row: Row) -> tuple[Any, ...]:
     return tuple(row[column] for column in SCENARIO)
 
 
-def _records(table: pd.DataFrame) -> list[Row]:
+def records(table: pd.DataFrame) -> list[Row]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 

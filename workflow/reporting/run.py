@@ -16,6 +16,7 @@ import pandas as pd
 from metrics.summary import Estimate, mean_estimate, paired_difference
 from rhf.errors import DataError
 from workflow import plugins, registry
+from workflow.batch import REAL
 from workflow.reporting import catalogue
 from workflow.reporting.catalogue import Score
 
@@ -23,7 +24,7 @@ SCENARIO = ["protocol", "simulation", "dataset", "n", "records"]
 _UNIT = ["replicate", "fold"]
 _TEXT = ["protocol", "simulation", "dataset", "method", "status", "error"]
 _COUNTS = ["n", "records", *_UNIT]
-_NOT_SCORES = ["seconds", "observed_events", "expected_events"]
+_NOT_SCORES = ["seconds", "observed_events", "expected_events", "observed_risk", "predicted_risk"]
 _KNOWN = [*_TEXT, *_COUNTS, *_NOT_SCORES, *catalogue.SCORES]
 _STATUSES = ["ok", "failed", "not_applicable"]
 
@@ -51,12 +52,16 @@ class Scenario:
         return ", ".join([self.source, *sizes])
 
     @property
+    def is_forecast(self) -> bool:
+        return self.protocol.startswith("forecast")
+
+    @property
     def forest(self) -> str | None:
         return next((name for name in catalogue.FORESTS if name in self.methods), None)
 
     @cached_property
     def folds(self) -> int | None:
-        return self.rows["fold"].nunique() if self.protocol == "real" else None
+        return self.rows["fold"].nunique() if self.protocol in REAL else None
 
     @cached_property
     def _wide(self) -> dict[str, pd.DataFrame]:
@@ -132,6 +137,10 @@ class Study:
     scenarios: list[Scenario]
 
     @property
+    def is_real(self) -> bool:
+        return self.protocol in REAL
+
+    @property
     def name(self) -> str:
         return f"{self.protocol}_n{self.n}" if self.n else self.protocol
 
@@ -148,7 +157,7 @@ class Study:
 
 def read_run(path: Path) -> Run:
     """Read scores.csv, and the run.json beside it if there is one."""
-    return make_run(_read_scores(path), _read_provenance(path.with_name("run.json")))
+    return make_run(read_scores(path), read_provenance(path.with_name("run.json")))
 
 
 def make_run(table: pd.DataFrame, provenance: dict[str, Any] | None = None) -> Run:
@@ -160,9 +169,9 @@ def make_run(table: pd.DataFrame, provenance: dict[str, Any] | None = None) -> R
         table[column] = table[column].fillna(0).astype(int) if column in table else 0
     for column in _NOT_SCORES:
         table[column] = table.get(column, np.nan)
-    real = table["protocol"] == "real"
+    real = table["protocol"].isin(REAL)
     # A data set is one scenario even where its folds differ in size.
-    table.loc[real, "n"] = table[real].groupby("dataset")["n"].transform("max")
+    table.loc[real, "n"] = table[real].groupby(["protocol", "dataset"])["n"].transform("max")
     table.loc[real, "records"] = 0
     names = [column for column in table if column not in _TEXT + _COUNTS + _NOT_SCORES]
     table.loc[table["status"] != "ok", names + _NOT_SCORES] = np.nan
@@ -182,7 +191,12 @@ def make_run(table: pd.DataFrame, provenance: dict[str, Any] | None = None) -> R
             Scenario(protocol, simulation, dataset, int(n), int(records), source, rows, held)
         )
     scenarios.sort(
-        key=lambda one: (one.protocol, one.dataset.lower(), -one.n, order.index(one.simulation))
+        key=lambda one: (
+            list(catalogue.PROTOCOLS).index(one.protocol),
+            one.dataset.lower(),
+            -one.n,
+            order.index(one.simulation),
+        )
     )
     described = provenance.get("scores", {})
     scores = [_score(name, described.get(name, {})) for name in _ordered(names, catalogue.SCORES)]
@@ -221,7 +235,7 @@ def _refuse_repeats(table: pd.DataFrame) -> None:
         raise DataError(f"The score table has two rows for {where}. Keep one of them.")
 
 
-def _read_provenance(path: Path) -> dict[str, Any]:
+def read_provenance(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
     try:
@@ -233,7 +247,7 @@ def _read_provenance(path: Path) -> dict[str, Any]:
     return provenance
 
 
-def _read_scores(path: Path) -> pd.DataFrame:
+def read_scores(path: Path) -> pd.DataFrame:
     remedy = "Give a scores.csv as the workflow wrote it: UTF-8, with commas and decimal points."
     try:
         # As text, so that a data set called NA or 007 keeps its name.

@@ -18,12 +18,13 @@ from metrics.summary import (
     simulated_event_ratio,
 )
 from rhf._files import atomic_path
+from workflow.registry import TRUTHS
 from workflow.reporting.catalogue import REFERENCES, SECONDS, Score
 from workflow.reporting.run import SCENARIO, Run, Scenario
 
 Row = dict[str, Any]
 INTERVAL = ["difference", "standard_error", "lower", "upper"]
-_DIFFERENCES = [*SCENARIO, "score", "method", "other", *INTERVAL, "pairs", "outcome"]
+DIFFERENCES = [*SCENARIO, "score", "method", "other", *INTERVAL, "pairs", "outcome"]
 
 
 def summary(run: Run) -> pd.DataFrame:
@@ -88,32 +89,34 @@ def differences(run: Run) -> pd.DataFrame:
         for method, other in combinations(scenario.methods, 2)
         for row in compare(scenario, score, method, other)
     ]
-    return pd.DataFrame(rows, columns=_DIFFERENCES)
+    return pd.DataFrame(rows, columns=DIFFERENCES)
 
 
 def losses(run: Run) -> pd.DataFrame:
-    """Where anything but the true hazard clearly beats the forest."""
+    """Where anything but the truth clearly beats the forest."""
     rows = [
         row
         for scenario in run.scenarios
         if scenario.forest
         for score in run.scores_of([scenario])
         for other in scenario.methods
-        if other not in (scenario.forest, "true_hazard")
+        if other not in (scenario.forest, *TRUTHS)
         for row in compare(scenario, score, scenario.forest, other)
         if row["outcome"] == "worse"
     ]
-    return pd.DataFrame(rows, columns=_DIFFERENCES).drop(columns="outcome")
+    return pd.DataFrame(rows, columns=DIFFERENCES).drop(columns="outcome")
 
 
 def event_ratio(scenario: Scenario, method: str) -> EventRatio | None:
-    observed = scenario.values("observed_events", method)
-    expected = scenario.values("expected_events", method)
+    """Observed over expected events; for forecasts, predicted over observed risk."""
+    columns = ("observed_events", "expected_events")
+    columns = ("predicted_risk", "observed_risk") if scenario.is_forecast else columns
+    observed, expected = (scenario.values(column, method) for column in columns)
     kept = ~(np.isnan(observed) | np.isnan(expected))
     if not kept.any():
         return None
-    if scenario.folds is None:
-        return simulated_event_ratio(observed[kept], expected[kept])
+    if scenario.folds is None or scenario.is_forecast:
+        return simulated_event_ratio(observed[kept], expected[kept], scenario.folds)
     repeats = scenario.matrix("status").index[kept].unique("replicate").size
     return cross_validated_event_ratio(observed[kept], expected[kept], repeats)
 
@@ -123,10 +126,25 @@ def calibration(run: Run) -> pd.DataFrame:
         scenario.key
         | {"method": method, **asdict(ratio), "failed": scenario.count("failed", method)}
         for scenario in run.scenarios
+        if not scenario.is_forecast
         for method in scenario.methods
         if (ratio := event_ratio(scenario, method))
     ]
     columns = ["method", "observed", "expected", "ratio", "lower", "upper", "failed"]
+    return pd.DataFrame(rows, columns=SCENARIO + columns)
+
+
+def predicted_over_observed(run: Run) -> pd.DataFrame:
+    rows = [
+        scenario.key
+        | {"method": method, "ratio": ratio.ratio, "lower": ratio.lower, "upper": ratio.upper}
+        | {name: scenario.mean(name, method).value for name in ("predicted_risk", "observed_risk")}
+        for scenario in run.scenarios
+        if scenario.is_forecast
+        for method in scenario.methods
+        if (ratio := event_ratio(scenario, method))
+    ]
+    columns = ["method", "predicted_risk", "observed_risk", "ratio", "lower", "upper"]
     return pd.DataFrame(rows, columns=SCENARIO + columns)
 
 

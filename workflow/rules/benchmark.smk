@@ -34,7 +34,7 @@ def batch_description(wildcards):
 
 
 wildcard_constraints:
-    run="|".join(PLANNER.names),
+    run="|".join([*PLANNER.names, "compare"]),
 
 
 for name in PLANNER.names:
@@ -107,9 +107,29 @@ rule report:
         figures=directory("figures/{run}"),
     log:
         "results/{run}/logs/report.log",
+    wildcard_constraints:
+        run="|".join(PLANNER.names),
     resources:
         mem_mb=lambda wildcards, attempt: 2000 * attempt,
         runtime=lambda wildcards, attempt: 30 * attempt,
     shell:
         "{PYTHON} -m workflow.reporting {input.scores:q} --results results/{wildcards.run}"
         " --figures {output.figures:q} > {log:q} 2>&1"
+
+
+rule compare:
+    input:
+        "results/compare/scores.csv",
+        REPORTING_CODE,
+        [*ROOT.glob("results/published/*/scores.csv")],
+    output:
+        "results/compare/report.html",
+        "results/compare/leaderboard.csv",
+        figures=directory("figures/compare"),
+    log:
+        "results/compare/logs/report.log",
+    resources:
+        mem_mb=lambda wildcards, attempt: 2000 * attempt,
+        runtime=lambda wildcards, attempt: 30 * attempt,
+    shell:
+        "{PYTHON} -m workflow.reporting.compare results/compare {output.figures:q} > {log:q} 2>&1"

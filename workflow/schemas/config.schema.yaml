@@ -119,6 +119,14 @@ properties:
       exclude: *list
   forecast_quick: *forecast
 
+  compare:
+    type: object
+    additionalProperties: false
+    properties:
+      method: {type: [string, "null"]}
+      replicates: {<<: *count, type: [integer, "null"]}
+      repeats: {<<: *count, type: [integer, "null"]}
+
   publish: {<<: *choice, type: array}
   verify:
     type: object

@@ -15,7 +15,8 @@ from rhf.errors import DataWarning
 from workflow.batch import KEY_COLUMNS, Batch, Block, Scenario
 from workflow.errors import ConfigError, plain_errors
 from workflow.plan import Planner
-from workflow.registry import TRUE_HAZARD, own_path
+from workflow.published import is_wanted, located
+from workflow.registry import TRUTHS, own_path
 from workflow.steps.redraw import published_runs
 from workflow.steps.score import Scorer
 from workflow.steps.table import Table, row_key
@@ -26,31 +27,24 @@ _COLUMNS = ("run", *KEY_COLUMNS, "score", "published", "recomputed", "tolerance"
 
 def chosen(parts: list[dict[str, Any]], config: dict[str, Any]) -> list[dict[str, Any]]:
     """Of each simulation or data set the smallest scenario, among those that the config allows."""
-    names = [*(config["simulations"] or ()), *(config["datasets"] or ())]
     smallest: dict[tuple[str, ...], dict[str, Any]] = {}
     for part in sorted(parts, key=lambda one: (one["scenario"]["n"], one["scenario"]["records"])):
         scenario = Scenario(**part["scenario"])
-        allowed = (
-            (part["method"], config["methods"]),
-            (scenario.name, names),
-            (scenario.n, config["sample_sizes"]),
-            (scenario.records, config["records"]),
-        )
-        if all(not value or not choices or value in choices for value, choices in allowed):
+        if is_wanted(part, config) and part["method"] in (config["methods"] or [part["method"]]):
             smallest.setdefault((part["method"], scenario.protocol, scenario.name), part)
     return [smallest[key] for key in sorted(smallest)]
 
 
 def recomputed(part: dict[str, Any], planner: Planner) -> Iterator[dict[str, Any]]:
     """With the published seed, grid and settings, and the present code. Of real data, fold 1."""
-    scenario, method = Scenario(**part["scenario"]), part["method"]
-    if not scenario.is_file:
-        real = scenario.protocol == "real"
+    scenario, method = Scenario(**located(part["scenario"], planner.config)), part["method"]
+    if Path(scenario.source).is_absolute() and not scenario.is_file:
+        real = scenario.is_real
         kind, found = ("dataset", planner.datasets) if real else ("simulation", planner.simulations)
         if scenario.name not in found:
             raise ConfigError(f"{scenario.name} is published: name its file in {kind}_paths.")
         scenario = replace(scenario, source=found[scenario.name])
-    if method != TRUE_HAZARD and method not in planner.methods:
+    if method not in TRUTHS and method not in planner.methods:
         raise ConfigError(f"{method} is published: name its file in method_paths.")
     scores = planner.scores_for({scenario.protocol})
     settings = (part["settings"], part["seed"], part["grid"])

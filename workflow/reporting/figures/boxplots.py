@@ -20,7 +20,7 @@ from workflow.reporting.tables import competitors, median
 
 _PAPER_CLIP = (-2.0, 0.0)
 _CLIPPED_BY_PAPER = ("relative_mse", "relative_mse_observed")
-_LINES = {"true_hazard": "-", "no_covariates": ":"}
+_LINES = {"true_hazard": "-", "true_forecast": "-", "no_covariates": ":"}
 
 
 def boxplots(
@@ -49,8 +49,9 @@ def boxplots(
     handles += [Line2D([], [], color=colours[name], ls=_LINES[name]) for name in references]
     style.legend(figure, handles, [run.labels[name] for name in methods + references])
     caption = (
-        f"{study.title}. A point is a replicate; boxes are grouped by the nominal record count R "
-        "and follow the order of the legend. Dashed lines mark AUC 0.5 and rMSE 1. "
+        f"{study.title}. A point is a replicate, and the boxes follow the order of the legend. "
+        + "They are grouped by the nominal record count R. Dashed lines mark AUC 0.5 and rMSE 1. "
+        * (study.protocol != "forecast")
         + ("The reference rows are drawn as lines at their medians. " if references else "")
         + "".join(
             f"log₁₀ {score.label} is clipped to [-2, 0], as in the paper. "
@@ -90,7 +91,8 @@ def _places(boxes: int) -> tuple[float, np.ndarray]:
 def _name_boxes(grid: np.ndarray, study: Study, labels: list[str]) -> None:
     """With one record count there is room to name the methods, so colour is not the only cue."""
     for column, scenario in zip(grid.T, study.scenarios, strict=True):
-        column[0].set_title(f"{column[0].get_title()}\nR = {scenario.records}")
+        if scenario.records:
+            column[0].set_title(f"{column[0].get_title()}\nR = {scenario.records}")
         for axes in column[:-1]:
             axes.set_xticks([])
         column[-1].set_xticks(_places(len(labels))[1], labels, rotation=90, size=5.5)
@@ -109,6 +111,10 @@ def _panel(
         for group, scenario in enumerate(scenarios)
         for name in methods + references
     }
+    if scenarios[0].is_forecast and not any(map(len, values.values())):
+        axes.text(0.5, 0.5, "not defined", transform=axes.transAxes, ha="center", color="#555555")
+        axes.set(xlim=(-0.5, 0.5), yticks=[])
+        return
     low, high = limits(list(values.values()), score)
     step, offsets = _places(len(methods))
     median_colours, absences = [], {}

@@ -27,11 +27,11 @@ def critical_differences(run: Run, contests: list[Contest]) -> style.Plate | Non
             _diagram(axes, run, cells[places[index]])
         else:
             axes.set_axis_off()
-    blocks = "data sets" if study.protocol == "real" else "replicates of all record counts"
+    blocks = "data sets" if study.is_real else "replicates"
     caption = (
         f"{study.title}. Mean ranks over N {blocks}; 1 is best. A bar joins methods whose mean "
         f"ranks are within Nemenyi's critical difference (CD) at level {ALPHA}; p is from "
-        "Friedman's test. A failed fit ranks last. The forest's variants, the reference rows, "
+        "Friedman's test. A failed fit ranks last. The forest's lesser variants, reference rows, "
         "and methods that do not apply or never gave a score are left out."
     )
     if few := dict.fromkeys(run.labels[name] for one in contests for name in one.left_out):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import matplotlib.style
@@ -20,25 +20,32 @@ from workflow.reporting.ranks import Contest
 from workflow.reporting.run import Run
 
 _OURS = re.compile(
-    r"((scores|rmse_variants|ranks|differences|calibration|cost)_((paper|prospective)_n\d+|real)"
+    r"((scores|rmse_variants|ranks|differences|calibration|cost)_((paper|prospective|forecast)_n\d+"
+    r"|real|forecast_real)"
     r"|protocols_n\d+|hazard_shapes)\.(pdf|png)"
 )
 
 
 def draw_figures(run: Run, contests: list[Contest], folder: Path) -> dict[str, tiles.Tiles]:
     """Write the figures and return their panels and captions, by name."""
-    drawn = {}
-    with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
-        # A script that no installed font has is reported once, not for each letter.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for plate in filter(None, _plates(run, contests)):
-            add_fallback_fonts(plate.figure)
-            style.save(plate, folder)
-            drawn[plate.name] = tiles.cut(plate)
+    drawn = draw(_plates(run, contests), folder)
     # A figure of scenarios that the run no longer holds would pass for a result of it.
     for path in folder.iterdir():
         if _OURS.fullmatch(path.name) and path.stem not in drawn:
             path.unlink()
+    return drawn
+
+
+def draw(plates: Iterable[style.Plate | None], folder: Path) -> dict[str, tiles.Tiles]:
+    """`plates` must be lazy, so that each is made in the benchmark's style."""
+    drawn = {}
+    with matplotlib.style.context(["default", style.RC]), warnings.catch_warnings():
+        # A script that no installed font has is reported once, not for each letter.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for plate in filter(None, plates):
+            add_fallback_fonts(plate.figure)
+            style.save(plate, folder)
+            drawn[plate.name] = tiles.cut(plate)
     return drawn
 
 
@@ -47,7 +54,7 @@ def _plates(run: Run, contests: list[Contest]) -> Iterator[style.Plate | None]:
         scores = run.scores_of(study.scenarios)
         apart = [one for one in scores if study.protocol == "paper" and one.name in RMSE_VARIANTS]
         main = [one for one in scores if one not in apart]
-        if study.protocol != "real":
+        if not study.is_real:
             yield boxplots(run, study, main)
             yield boxplots(run, study, apart, "rmse_variants")
         yield critical_differences(

@@ -58,7 +58,7 @@ def differences(run: Run, study: Study) -> style.Plate | None:
         axes.set_title(style.wrap(score.label, 20) + style.direction(score), size=7)
     error = (
         "Nadeau and Bengio's correction for overlapping training sets"
-        if study.protocol == "real"
+        if study.is_real
         else "the Monte Carlo standard error"
     )
     caption = (
@@ -81,7 +81,9 @@ def calibration(run: Run, study: Study) -> style.Plate | None:
     if not any(found.values()):
         return None
     rows = -(-len(found) // 5)
-    title = f"{study.title}: observed over expected events"
+    forecasts = study.scenarios[0].is_forecast
+    what = "predicted over observed risk" if forecasts else "observed over expected events"
+    title = f"{study.title}: {what}"
     figure, grid = _grid(run, rows, -(-len(found) // rows), methods, title)
     for axes, (scenario, points) in zip(grid.flat, found.items(), strict=False):
         _draw(axes, points, 1.0, clip=1)
@@ -92,9 +94,12 @@ def calibration(run: Run, study: Study) -> style.Plate | None:
     pooled = (
         "the held-out folds, with exact Poisson 95% intervals; repeats add no events"
         if study.protocol == "real"
+        else "the held-out folds, with 95% intervals from their spread"
+        if study.is_real
         else "the replicates, with 95% Monte Carlo intervals"
     )
-    caption = f"{title}, pooled over {pooled}. Above 1, a method predicts too few events."
+    side = "Below" if forecasts else "Above"
+    caption = f"{title}, pooled over {pooled}. {side} 1, a method predicts too few events."
     return style.Plate(f"calibration_{study.name}", figure, caption)
 
 
@@ -153,7 +158,7 @@ def _comparable(paper: list[Score], prospective: list[Score]) -> list[tuple[Scor
 
 
 def _heading(scenario: Scenario) -> str:
-    size = f"n = {scenario.n}" if scenario.dataset else f"R = {scenario.records}"
+    size = f"n = {scenario.n}" if not scenario.records else f"R = {scenario.records}"
     return f"{style.wrap(scenario.source, 20)}\n{size}"
 
 

@@ -63,7 +63,17 @@ _COLOURS = {
     "rhf_default": "#332288",
     "rhf_raw": "#DDDDDD",
     "true_hazard": "#000000",
+    "true_forecast": "#000000",
     "no_covariates": "#777777",
+    "rhf_forecast": "#EE3377",
+    "cox_smooth": "#117733",
+    "pamm": "#999933",
+    "lightgbm": "#6699CC",
+    "landmark_cox": "#44AA99",
+    "landmark_lightgbm": "#004488",
+    "landmark_rftvc": "#DDCC77",
+    "dynamic_deephit": "#994455",
+    "survival_boost": "#99DDFF",
 }
 _SPARE_COLOURS = ["#666633", "#BBCCEE", "#225555", "#FFCCCC", "#AA4499", "#CCDDAA", "#663333"]
 
