@@ -1,6 +1,7 @@
-"""Shapley contributions to 1,000 forecasts, beside shap's permutation explainer."""
+"""Shapley contributions to 1,000 forecasts beside shap's, and how explanations scale."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -58,8 +59,45 @@ def _shap(paths: Any, subjects: np.ndarray, chosen: np.ndarray, size: int, pairs
     return explainer(rows[chosen], max_evals=pairs * (2 * n_covariates + 1), silent=True).values
 
 
-def measure(
-    scratch: Path, n_subjects: int = 1000, n_covariates: int = 40, n_compared: int = 8
+def measure(scratch: Path) -> Iterator[Row]:
+    yield from beside_shap()
+    yield from growth()
+
+
+def growth(n_subjects: int = 300) -> Iterator[Row]:
+    """One model, and ten times as many distinct subjects to explain and to compare them with."""
+    X, y = cohort(10 * n_subjects, 8)
+    few = y["id"] < n_subjects
+    forecaster = rhf.ForecastForest(HORIZON, n_estimators=100, n_jobs=1).fit(X[few], y[few])
+    forest = rhf.RandomHazardForest(100, n_jobs=1).fit(X[few], y[few])
+    tasks: dict[str, Callable[..., Any]] = {
+        "forecasts": partial(rhf.explain, forecaster, now=NOW, exact=False),
+        "changes": partial(rhf.explain, forecaster, now=NOW, since=0),
+        "hazards": partial(rhf.explain, forest, now=NOW, exact=False),
+        "effect curves": partial(rhf.effect_curves, forecaster, covariate="x4"),
+        "priority": partial(rhf.variable_priority, forest),
+    }
+    for name, task in tasks.items():
+        task(X[y["id"] < 50], y[y["id"] < 50])  # it compiles on first use
+        small, large = (partial(task, X[rows], y[rows]) for rows in (few, slice(None)))
+        for figure, unit in ((lambda one: _timed(one)[2], "CPU s"), (_peak_megabytes, "MB")):
+            before, after = figure(small), figure(large)
+            detail = f"{name}: {before:.2g} to {after:.3g} {unit}"
+            yield Row(
+                f"{n_subjects:,} to {10 * n_subjects:,} subjects", detail, after / before, "x"
+            )
+
+
+def _peak_megabytes(task: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    task()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def beside_shap(
+    n_subjects: int = 1000, n_covariates: int = 40, n_compared: int = 8
 ) -> Iterator[Row]:
     X, y = cohort(int(1.3 * n_subjects), n_covariates)
     model = rhf.ForecastForest(HORIZON).fit(X, y)

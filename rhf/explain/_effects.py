@@ -121,10 +121,12 @@ def _default_times(predictor: Predictor) -> np.ndarray:
     share = np.cumsum((records.stop - records.start)[order])
     times = middle[order[np.searchsorted(share, share[-1] * np.array([0.1, 0.4, 0.7]))]]
     digits = 1 - int(np.floor(np.log10(np.ptp(times) or times[-1])))
-    if predictor.forecasts:
-        times = np.minimum(times.round(digits), predictor.model.landmarks_.max())
-        return np.unique(times)
-    return np.unique(times.round(digits))
+    times = times.round(digits)
+    if predictor.forecasts:  # within what the model knows, and with enough follow-up ahead
+        ends, landmarks = records.stop[records.offsets[1:] - 1], predictor.model.landmarks_
+        latest = np.floor((np.quantile(ends, 0.9) - predictor.horizon) * 10**digits) / 10**digits
+        times = np.clip(np.minimum(times, latest), landmarks.min(), landmarks.max())
+    return np.unique(times)
 
 
 def _default_values(column: pd.Series, levels: bool) -> pd.Series:
