@@ -21,7 +21,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_default_options = {"members": True, "inherited-members": "BaseException,BaseEstimator"}
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # keeps the "_" that ends a name
 napoleon_use_param = False
 napoleon_use_rtype = False
 

@@ -19,7 +19,7 @@ def test_the_benchmark_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"rhf"}
     assert not [name for name in names if "__pycache__" in name]
     for needed in (
-        "report/page.html",
+        "report/templates/page.html",
         "_suite/studies/mimic/items.csv",
         "_suite/competitors/cox_r.R",
     ):

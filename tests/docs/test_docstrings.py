@@ -12,18 +12,22 @@ import pandas as pd
 import pytest
 
 import rhf
+from tests.docs.pages import DOCS
 from tests.released.interface import LIBRARY, members, public_names
 
 WITH_EXAMPLES = """rhf.RandomHazardForest rhf.TunedHazardForest rhf.evaluate rhf.example_cohort
-    rhf.read_records rhf.build_timeline rhf.load rhf.variable_priority"""
+    rhf.read_records rhf.build_timeline rhf.load rhf.variable_priority rhf.ForecastForest
+    rhf.HistorySummaries rhf.explain rhf.effect_curves"""
+MADE_FOR_USERS = "rhf.forecast.live.LiveSubject"  # only its methods are public
 
 
 def public_objects():
     """Each class, function, method and property once, under the first name that reaches it."""
     found = {}
-    for name in public_names(LIBRARY):
-        value = pkgutil.resolve_name(name)
-        found.setdefault(value, name)
+    for name in [*public_names(LIBRARY), MADE_FOR_USERS]:
+        value = pkgutil.resolve_name(":".join(name.rsplit(".", 1)))
+        if name != MADE_FOR_USERS:
+            found.setdefault(value, name)
         for member in members(value) if inspect.isclass(value) else ():
             inner = inspect.getattr_static(value, member)
             inner = getattr(inner, "__func__", inner)
@@ -121,3 +125,9 @@ def test_the_example_prints_what_it_shows(name, tmp_path, monkeypatch):
         verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     )
     assert runner.run(example).failed == 0
+
+
+def test_the_reference_lists_every_name():
+    page = (DOCS / "api.md").read_text("utf-8")
+    shown = set(re.findall(r"^\.\. auto\w+:: (?:rhf\.)?(\w+)\(?\)?$", page, flags=re.MULTILINE))
+    assert shown == set(rhf.__all__) - {"__version__"}
