@@ -135,11 +135,12 @@ def _summary(found: "Explanation", unit: str) -> str:
     from rhf.explain._result import quantity
 
     n, left_out = found.prediction.count(), found.prediction.isna().sum()
-    largest = found.contributions.abs().mean().nlargest(_SUMMARISED)
+    sizes = found.contributions.abs().mean()
+    largest = sizes[sizes > 0].nlargest(_SUMMARISED)
     lines = [
         f"{quantity(found.horizon, found.cause, unit)}, explained for {n:,} "
         f"subject{'s' * int(n != 1)}." + f" Not under observation: {left_out:,}." * bool(left_out),
         "Largest contributions, on average: "
-        + ", ".join(f"{name} {size:.2g}" for name, size in largest.items()),
+        + (", ".join(f"{name} {size:.2g}" for name, size in largest.items()) or "none"),
     ]
     return "\n".join(lines)
