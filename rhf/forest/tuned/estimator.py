@@ -24,7 +24,7 @@ class _Plan(NamedTuple):
 
 
 class TunedHazardForest(BaseForest):
-    """The recommended forest: its settings are chosen by out-of-bag risk alone.
+    """The recommended hazard forest: its settings are chosen by out-of-bag loss alone.
 
     It grows trees with and without a log-linear start, on all covariates or the useful ones,
     with splits scored over all of time or within four stretches of it. Tree sizes, shrinkages
@@ -47,6 +47,13 @@ class TunedHazardForest(BaseForest):
         For each setting, the value with the largest total share.
     time_grid_, oob_risk_, n_subjects_, n_events_, feature_names_in_, categories_, metadata_
         As in ``RandomHazardForest``.
+
+    Examples
+    --------
+    >>> X, y = rhf.example_cohort(200)
+    >>> forest = rhf.TunedHazardForest().fit(X, y)
+    >>> forest.predict_hazard(X[:3], times=[1, 2]).shape
+    (3, 2)
     """
 
     _core_type = Mixture

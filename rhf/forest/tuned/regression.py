@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from rhf._compiled import kernel
 from rhf.forest.binning import N_BINS
 from rhf.forest.tuned.terms import CHANGE, KNOT, LINE, TIME, Basis, Courses, Terms
 
@@ -13,6 +13,7 @@ MAX_TERMS = 160
 _FIRST_VARIANCE = np.array([0.1, 0.02, 0.1, 0.02, 0.1, 0.05])  # by kind of term
 _SCALES = np.array([0, 0.04, 0.12, 0.36, 1.0])  # standard deviations of effects
 _SCALE_PRIOR = np.array([1.0, 0.3, 0.3, 0.3, 0.1])  # in terms
+_DENSE_PRIOR = np.array([0.1, 0.3, 2.0, 3.0, 0.3])
 _SMOOTH_BONUS = 3.0  # in the score test of a change: smooth courses are few, and steps many
 _DEAD_VARIANCE = 0.1  # over the number of events: a term with less moves nothing
 
@@ -46,9 +47,12 @@ class _Fit:
     ratio: np.ndarray
 
 
-def regress(basis: Basis, sample: Sample, caution: float = 1.0) -> np.ndarray:
-    """The log hazard ratio by covariate and bin. ``caution`` raises the bar for a knot."""
-    return as_table(*fit_terms(basis, sample, caution), len(sample.bins))
+def regress(basis: Basis, sample: Sample, caution: float = 1.0, dense: bool = False) -> np.ndarray:
+    """The log hazard ratio by covariate and bin.
+
+    ``caution`` raises the bar for a knot, and ``dense`` expects most covariates to matter a little.
+    """
+    return as_table(*fit_terms(basis, sample, caution, dense), len(sample.bins))
 
 
 def as_table(terms: Terms, beta: np.ndarray, n_features: int) -> np.ndarray:
@@ -58,11 +62,15 @@ def as_table(terms: Terms, beta: np.ndarray, n_features: int) -> np.ndarray:
     return table
 
 
-def fit_terms(basis: Basis, sample: Sample, caution: float = 1.0) -> tuple[Terms, np.ndarray]:
+def fit_terms(
+    basis: Basis, sample: Sample, caution: float = 1.0, dense: bool = False
+) -> tuple[Terms, np.ndarray]:
     """The terms that the data call for, and their coefficients."""
     terms = _screen(basis.smooth, sample)
-    lines = terms[terms.kind == LINE]
-    fit = _newton(sample, terms, np.zeros(len(terms)), _FIRST_VARIANCE[terms.kind], steps=6)
+    lines, prior = terms[terms.kind == LINE], np.tile(_SCALE_PRIOR, (len(_FIRST_VARIANCE), 1))
+    if dense:
+        prior[LINE] = _DENSE_PRIOR
+    fit = _newton(sample, terms, np.zeros(len(terms)), _FIRST_VARIANCE[terms.kind], prior, steps=6)
     for _ in range(2):
         new = _called_for(basis, sample, fit.ratio, caution)
         if sample.courses is not None and sample.courses.n_smooth and len(lines):
@@ -72,7 +80,7 @@ def fit_terms(basis: Basis, sample: Sample, caution: float = 1.0) -> tuple[Terms
         alive = (fit.variance > _DEAD_VARIANCE / sample.events.sum()) | (fit.terms.kind == TIME)
         beta = np.append(fit.beta[alive], np.zeros(len(new)))
         variance = np.append(fit.variance[alive], _FIRST_VARIANCE[new.kind])
-        fit = _newton(sample, fit.terms[alive] + new, beta, variance, steps=4)
+        fit = _newton(sample, fit.terms[alive] + new, beta, variance, prior, steps=4)
     return fit.terms, fit.beta
 
 
@@ -107,7 +115,7 @@ def _changes_called_for(lines: Terms, sample: Sample, courses: Courses, fit: _Fi
     """
     n_bins, n_rows = int(courses.bin_of_cell[-1]) + 1, len(fit.ratio)
     expected, values = sample.expected(fit.ratio), courses.values[1:, :n_bins]
-    design = _design(sample.bins, lines.feature, lines.values)
+    design = _design(sample, lines)
 
     def by_time(weight: np.ndarray) -> sparse.csc_array:
         return sparse.csc_array((weight, sample.bins[-1], np.arange(n_rows + 1)), (n_bins, n_rows))
@@ -137,16 +145,18 @@ def _changes_called_for(lines: Terms, sample: Sample, courses: Courses, fit: _Fi
 
 
 def _newton(
-    sample: Sample, terms: Terms, beta: np.ndarray, variance: np.ndarray, steps: int
+    sample: Sample,
+    terms: Terms,
+    beta: np.ndarray,
+    variance: np.ndarray,
+    prior: np.ndarray,
+    steps: int,
 ) -> _Fit:
     """Coefficients under normal priors whose variances are learnt on the way.
 
     The baseline hazard of each cell is profiled out.
     """
-    design, kind = _design(sample.bins, terms.feature, terms.values), terms.kind
-    if sample.courses is not None:
-        for j in np.flatnonzero(terms.course):
-            design[:, j] *= sample.courses.values[terms.course[j], sample.bins[-1]]
+    design, kind = _design(sample, terms), terms.kind
 
     def likelihood_of(beta: np.ndarray) -> tuple[float, np.ndarray]:
         predictor = np.clip(design @ beta, -50, 50)
@@ -173,12 +183,16 @@ def _newton(
                 break
             move /= 2
         if step < steps - 1:
-            variance = _adapted(beta, np.diag(covariance), variance, kind)
+            variance = _adapted(beta, np.diag(covariance), variance, kind, prior)
     return _Fit(terms, beta, variance, ratio)
 
 
 def _adapted(
-    beta: np.ndarray, posterior: np.ndarray, variance: np.ndarray, kind: np.ndarray
+    beta: np.ndarray,
+    posterior: np.ndarray,
+    variance: np.ndarray,
+    kind: np.ndarray,
+    prior: np.ndarray,
 ) -> np.ndarray:
     """Prior variances that shrink each term as a mixture of scales, fitted by kind, would.
 
@@ -193,16 +207,25 @@ def _adapted(
     member = (kind[:, None] == np.arange(len(_FIRST_VARIANCE))).astype(np.float64)
     belongs = density / density.sum(axis=1, keepdims=True)
     for _ in range(10):
-        belongs = density * (member @ (member.T @ belongs + _SCALE_PRIOR))
+        belongs = density * (member @ (member.T @ belongs + prior))
         belongs /= belongs.sum(axis=1, keepdims=True)
     factor = np.sum(belongs * _SCALES**2 / total, axis=1)
     return np.clip(noise[:, 0] * factor / (1 - factor + 1e-12), 1e-7, 4.0)
 
 
-@njit(cache=True, nogil=True)
-def _design(bins: np.ndarray, feature: np.ndarray, values: np.ndarray) -> np.ndarray:
-    design = np.empty((bins.shape[1], len(feature)))
-    for i in range(len(design)):
-        for j in range(len(feature)):
-            design[i, j] = values[j, bins[np.uint64(feature[j]), i]]
-    return design
+def _design(sample: Sample, terms: Terms) -> np.ndarray:
+    """Records x terms."""
+    design = np.empty((len(terms), len(sample.events)))
+    _look_up(sample.bins, terms.feature, terms.values, design)
+    if sample.courses is not None:
+        for j in np.flatnonzero(terms.course):
+            design[j] *= sample.courses.values[terms.course[j], sample.bins[-1]]
+    return design.T
+
+
+@kernel()
+def _look_up(bins: np.ndarray, feature: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(feature)):
+        f = np.uint64(feature[j])
+        for i in range(out.shape[1]):
+            out[j, i] = values[j, bins[f, i]]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.data.grid import cell_of
 from rhf.forest.binning import N_BINS
 from rhf.forest.tuned.follow_up import Pieces
@@ -144,7 +144,7 @@ def _moments(
     return Sample(bins, events, exposure[None], events.sum(keepdims=True), courses)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _log_ratios(
     starts: np.ndarray,
     features: np.ndarray,
