@@ -51,6 +51,11 @@ def cohort(n_subjects: int, seed: int = 0) -> pd.DataFrame:
     return pd.concat([y, X], axis=1)
 
 
+def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A cohort as X and y."""
+    return table.drop(columns=OUTCOME), table[OUTCOME]
+
+
 def write(path: str, n_subjects: int) -> int:
     """Write a cohort in batches, and return its number of records."""
     schema = pa.Schema.from_pandas(cohort(1), preserve_index=False)

@@ -23,15 +23,19 @@ class Row:
 HEADER = "| Work | Measured | Figure |\n|---|---|---|"
 
 
-def seconds(task: Callable[[], object]) -> float:
-    began = time.perf_counter()
+def seconds(task: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    began = clock()
     task()
-    return time.perf_counter() - began
+    return clock() - began
 
 
-def fastest(tasks: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+def fastest(
+    tasks: dict[str, Callable[[], object]],
+    repeats: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """Each task's best time. They take turns, so that a busy spell slows them alike."""
-    rounds = [{name: seconds(task) for name, task in tasks.items()} for _ in range(repeats)]
+    rounds = [{name: seconds(task, clock) for name, task in tasks.items()} for _ in range(repeats)]
     return {name: min(one[name] for one in rounds) for name in tasks}
 
 

@@ -35,6 +35,17 @@ def lightgbm_fit_predict(X: np.ndarray, y: pd.DataFrame, X_test: np.ndarray, tre
     booster.predict(X_test, num_threads=1)
 
 
+def landmark_lightgbm(X: pd.DataFrame, y: pd.DataFrame, horizon: float, causes: list[str]) -> None:
+    """Fit the benchmark's rival, which tunes itself too, at eight landmarks. Records are sorted."""
+    from competitors.contract import Cohort, Question
+    from competitors.landmark_lightgbm import LandmarkLightGBM
+
+    cause = pd.Index(causes).get_indexer(y["event"]) + 1
+    train = Cohort(X, pd.factorize(y["id"])[0], y["start"].to_numpy(), y["stop"].to_numpy(), cause)
+    landmarks = np.linspace(0, y["stop"].max() - horizon, 8)
+    LandmarkLightGBM().fit_forecast(train, Question(horizon, landmarks, len(causes)))
+
+
 def rftvc_fit_predict(train: Any, test: Any, grid: np.ndarray, trees: int) -> None:
     from rftvc import SurvivalForestTV
 

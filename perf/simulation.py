@@ -44,7 +44,6 @@ def _at(records: int) -> Iterator[Row]:
             "ours": ours,
             "LightGBM": partial(peers.lightgbm_fit_predict, *arrays, TREES),
             "winsorized": partial(ours, "winsorized"),
-            "two threads": partial(ours, threads=2),
             "one fit": fit,
             "twenty sizes": partial(forest.risk_by_size, train.X, train.y, oob=True),
         },
@@ -60,6 +59,8 @@ def _at(records: int) -> Iterator[Row]:
     yield ratio("ours", "LightGBM")
     yield ratio("rftvc", "ours")
     yield ratio("winsorized", "ours")
-    yield ratio("ours", "two threads")
     yield ratio("twenty sizes", "one fit")
     yield ratio("tuned fit", "one fit")
+    losses = [-model.score(test.X, test.y) for model in (tuned, forest)]
+    detail = f"test loss: tuned {losses[0]:.4f}, default {losses[1]:.4f}"
+    yield Row(f"Simulation 3, R = {records}", detail, losses[0] - losses[1], "per subject")
