@@ -6,88 +6,14 @@ Every kernel serves several settings at once, as bandwidths x pulls x sizes.
 """
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import helper, kernel
 from rhf.forest.leaves import smooth_cells, smoothed_baseline
 
-
-@njit(cache=True, nogil=True)
-def _lineage(splits: np.ndarray, n_splits: int, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The node that each split divides, and each leaf's node at each size."""
-    parent = np.empty(n_splits, np.int64)
-    node = np.zeros(n_splits + 1, np.int64)
-    node_at = np.empty((len(sizes), n_splits + 1), np.int64)
-    for z in range(len(sizes)):
-        size = min(sizes[z], n_splits)
-        node[0] = 0
-        for s in range(n_splits):
-            leaf = splits[s, 0]
-            node[s + 1] = 2 * s + 2 if s < size else node[leaf]
-            node[leaf] = 2 * s + 1 if s < size else node[leaf]
-        for leaf in range(n_splits + 1):
-            node_at[z, leaf] = node[leaf]
-    node[0] = 0
-    for s in range(n_splits):
-        parent[s] = node[splits[s, 0]]
-        node[splits[s, 0]], node[s + 1] = 2 * s + 1, 2 * s + 2
-    return parent, node_at
+_NOTHING = np.zeros((0, 0))
+_NO_EVENTS = np.zeros(0, np.uint16), np.zeros(0, np.uint16), _NOTHING, np.zeros((0, 0, 0))
 
 
-@njit(cache=True, nogil=True)
-def _node_totals(by_leaf: np.ndarray, splits: np.ndarray, n_splits: int) -> np.ndarray:
-    n_cells = by_leaf.shape[1]
-    merged, nodes = by_leaf[: n_splits + 1].copy(), np.empty((2 * n_splits + 1, n_cells))
-    for s in range(n_splits - 1, -1, -1):
-        left, right = merged[splits[s, 0]], merged[s + 1]
-        for k in range(n_cells):
-            nodes[2 * s + 1, k], nodes[2 * s + 2, k] = left[k], right[k]
-            left[k] += right[k]
-    for k in range(n_cells):
-        nodes[0, k] = merged[0, k]
-    return nodes
-
-
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
-def _node_hazards(
-    events: np.ndarray,
-    exposure: np.ndarray,
-    splits: np.ndarray,
-    parent: np.ndarray,
-    kernel: np.ndarray,
-    pulls: np.ndarray,
-) -> np.ndarray:
-    """Pulls x nodes x cells. A pull is the weight, in events, of the parent's level and shape."""
-    n_splits, n_cells = len(parent), events.shape[1]
-    baseline = smoothed_baseline(events, exposure, kernel)
-    near_events, near_expected = np.empty((2, n_splits + 1, n_cells))
-    expected = np.empty(n_cells)
-    for leaf in range(n_splits + 1):
-        for k in range(n_cells):
-            expected[k] = baseline[k] * exposure[leaf, k]
-        smooth_cells(events[leaf], kernel, near_events[leaf])
-        smooth_cells(expected, kernel, near_expected[leaf])
-    v, u = _node_totals(events, splits, n_splits), _node_totals(exposure, splits, n_splits)
-    near_v = _node_totals(near_events, splits, n_splits)
-    near_e = _node_totals(near_expected, splits, n_splits)
-    hazards = np.empty((len(pulls), 2 * n_splits + 1, n_cells))
-    for r in range(len(pulls)):
-        level_pull, shape_pull, hazard = pulls[r, 0], pulls[r, 1], hazards[r]
-        for k in range(n_cells):
-            hazard[0, k] = baseline[k]
-        for node in range(1, 2 * n_splits + 1):
-            above, own = hazard[parent[(node - 1) // 2]], hazard[node]
-            observed = predicted = level_pull
-            for k in range(n_cells):
-                observed += v[node, k]
-                predicted += above[k] * u[node, k]
-            for k in range(n_cells):
-                target = above[k] * observed / predicted
-                weight = near_e[node, k] * target + shape_pull * baseline[k]
-                own[k] = (near_v[node, k] + shape_pull) * baseline[k] * target / weight
-    return hazards
-
-
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
 def add_candidate_scores(
     events: np.ndarray,
     exposure: np.ndarray,
@@ -106,21 +32,10 @@ def add_candidate_scores(
 
     ``visits`` is the held-out exposure by leaf and cell.
     """
-    parent, node_at = _lineage(splits, n_splits, sizes)
-    hazards = _node_hazards(events, exposure, splits, parent, kernel, pulls)
-    for r in range(len(pulls)):
-        for z in range(len(sizes)):
-            total, found = 0.0, at_events[r, z]
-            for leaf in range(n_splits + 1):
-                hazard, time = hazards[r, node_at[z, leaf]], visits[leaf]
-                for k in range(len(time)):
-                    total += hazard[k] * time[k]
-            expected[r, z] += total
-            for i in range(len(event_leaf)):
-                found[i] += hazards[r, np.uint64(node_at[z, event_leaf[i]]), event_cell[i]]
+    tree = _with_scratch(events, exposure, splits[:n_splits], kernel, pulls, sizes)
+    _add(*tree, _NOTHING, _NOTHING, visits, event_leaf, event_cell, expected, at_events)
 
 
-@njit(cache=True, nogil=True)
 def add_weighted_hazards(
     events: np.ndarray,
     exposure: np.ndarray,
@@ -133,12 +48,106 @@ def add_weighted_hazards(
     table: np.ndarray,
 ) -> None:
     """Add the candidates' hazards, weighted (pulls x sizes), to one tree's leaves x cells."""
-    parent, node_at = _lineage(splits, n_splits, sizes)
-    hazards = _node_hazards(events, exposure, splits, parent, kernel, pulls)
+    tree = _with_scratch(events, exposure, splits[:n_splits], kernel, pulls, sizes)
+    _add(*tree, weights, table, _NOTHING, *_NO_EVENTS)
+
+
+def _with_scratch(
+    events: np.ndarray,
+    exposure: np.ndarray,
+    splits: np.ndarray,
+    kernel: np.ndarray,
+    pulls: np.ndarray,
+    sizes: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    baseline, n_leaves = smoothed_baseline(events, exposure, kernel), len(splits) + 1
+    by_node = np.empty((4 + len(pulls), 2 * n_leaves, len(baseline)))
+    lineage = np.empty((2, n_leaves), np.int64)
+    return events, exposure, splits, kernel, pulls, sizes, baseline, by_node, lineage
+
+
+@kernel(fastmath={"reassoc"})
+def _add(
+    events: np.ndarray,
+    exposure: np.ndarray,
+    splits: np.ndarray,
+    kernel: np.ndarray,
+    pulls: np.ndarray,
+    sizes: np.ndarray,
+    baseline: np.ndarray,
+    by_node: np.ndarray,
+    lineage: np.ndarray,
+    weights: np.ndarray,
+    table: np.ndarray,
+    visits: np.ndarray,
+    event_leaf: np.ndarray,
+    event_cell: np.ndarray,
+    expected: np.ndarray,
+    at_events: np.ndarray,
+) -> None:
+    """The work of both functions above, so that it is compiled once. Either part may be empty."""
+    n_splits, n_cells = len(splits), len(baseline)
+    node_of, parent = lineage[0], lineage[1]
+    _trace(splits, n_splits, node_of, parent)
+
+    # Each node's events and exposure, and its events and expected events in nearby cells.
+    v, u, near_v, near_e, hazards = by_node[0], by_node[1], by_node[2], by_node[3], by_node[4:]
+    own_expected = v[-1]  # a spare row
+    for leaf in range(n_splits + 1):
+        node = node_of[leaf]
+        for k in range(n_cells):
+            v[node, k], u[node, k] = events[leaf, k], exposure[leaf, k]
+            own_expected[k] = baseline[k] * exposure[leaf, k]
+        smooth_cells(v[node], kernel, near_v[node])
+        smooth_cells(own_expected, kernel, near_e[node])
+    for s in range(n_splits - 1, -1, -1):
+        for kind in range(4):
+            totals = by_node[kind]
+            both, left, right = totals[parent[s]], totals[2 * s + 1], totals[2 * s + 2]
+            for k in range(n_cells):
+                both[k] = left[k] + right[k]
+
+    # A pull is the weight, in events, of the parent's level and shape.
+    for r in range(len(pulls)):
+        level_pull, shape_pull, hazard = pulls[r, 0], pulls[r, 1], hazards[r]
+        for k in range(n_cells):
+            hazard[0, k] = baseline[k]
+        for node in range(1, 2 * n_splits + 1):
+            above, own = hazard[parent[(node - 1) // 2]], hazard[node]
+            observed = predicted = level_pull
+            for k in range(n_cells):
+                observed += v[node, k]
+                predicted += above[k] * u[node, k]
+            for k in range(n_cells):
+                target = above[k] * observed / predicted
+                weight = near_e[node, k] * target + shape_pull * baseline[k]
+                own[k] = (near_v[node, k] + shape_pull) * baseline[k] * target / weight
+
     for r in range(len(pulls)):
         for z in range(len(sizes)):
-            if weights[r, z] > 0:
+            _trace(splits, sizes[z], node_of, parent)
+            if len(weights) and weights[r, z] > 0:
                 for leaf in range(n_splits + 1):
-                    hazard, total = hazards[r, node_at[z, leaf]], table[leaf]
-                    for k in range(len(total)):
-                        total[k] += weights[r, z] * hazard[k]
+                    own, sums = hazards[r, node_of[leaf]], table[leaf]
+                    for k in range(len(sums)):
+                        sums[k] += weights[r, z] * own[k]
+            if len(expected):
+                total, found = 0.0, at_events[r, z]
+                for leaf in range(n_splits + 1):
+                    own, time = hazards[r, node_of[leaf]], visits[leaf]
+                    for k in range(len(time)):
+                        total += own[k] * time[k]
+                expected[r, z] += total
+                for i in range(len(event_leaf)):
+                    found[i] += hazards[r, np.uint64(node_of[event_leaf[i]]), event_cell[i]]
+
+
+@helper()
+def _trace(splits: np.ndarray, size: int, node_of: np.ndarray, parent: np.ndarray) -> None:
+    """Each leaf's node in the tree of this size, and the node that each of its splits divides."""
+    node_of[0] = 0
+    for s in range(len(splits)):
+        leaf = splits[s, 0]
+        node_of[s + 1] = node_of[leaf]
+        if s < size:
+            parent[s], node_of[leaf], node_of[s + 1] = node_of[leaf], 2 * s + 1, 2 * s + 2
