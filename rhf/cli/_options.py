@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -60,6 +62,28 @@ class Times(click.ParamType):
             # Rounded, so that 3 steps of 0.1 reach a record that stops at 0.3.
             times.update(float(f"{first + k * step:.15g}") for k in range(int(steps) + 1))
         return sorted(times)
+
+
+class WithCauses(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Read ``--cause 1 2`` as ``--cause 1 --cause 2``. A file's name is no cause."""
+        spelled: list[str] = []
+        for word in args:
+            if spelled[-2:-1] == ["--cause"] and not (word.startswith("-") or Path(word).is_file()):
+                spelled.append("--cause")
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
+
+
+def cause_option(text: str) -> Callable[[Any], Any]:
+    """``--cause`` of a ``WithCauses``. Commas part causes, except as in "death, cardiac"."""
+
+    def parted(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+        return tuple(cause for text in given for cause in re.split(r",(?=\S)", text))
+
+    return click.option(
+        "--cause", "causes", multiple=True, metavar="VALUE ...", callback=parted, help=text
+    )
 
 
 def combine(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:

@@ -4,7 +4,6 @@ import inspect
 import re
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,6 +14,8 @@ from rhf.cli._options import (
     SEED,
     Number,
     Times,
+    WithCauses,
+    cause_option,
     combine,
     event_options,
     file_options,
@@ -76,21 +77,6 @@ class _Amount(click.ParamType):
         self.fail(f"{value!r} is not {' or '.join(kinds)}.", param, ctx)
 
 
-class _Fit(click.Command):
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Read ``--cause 1 2`` as ``--cause 1 --cause 2``. A file's name is DATA, not a cause."""
-        spelled: list[str] = []
-        for word in args:
-            if (
-                spelled[-2:-1] == ["--cause"]
-                and not word.startswith("-")
-                and not Path(word).is_file()
-            ):
-                spelled.append("--cause")
-            spelled.append(word)
-        return super().parse_args(ctx, spelled)
-
-
 def _setting(parameter: str, kind: Any, metavar: str | None, text: str, **more: Any) -> Any:
     return click.option(_FLAGS[parameter], parameter, type=kind, metavar=metavar, help=text, **more)
 
@@ -129,12 +115,8 @@ _forecast_options = combine(
         None,
         "Fit a forecaster of the risk up to this far ahead, in place of a hazard forest.",
     ),
-    click.option(
-        "--cause",
-        "causes",
-        multiple=True,
-        metavar="VALUE ...",
-        help="The event values that compete, each with a risk of its own. The event column may "
+    cause_option(
+        "The event values that compete, each with a risk of its own. The event column may "
         "hold one other value, for no event.  [default: 1]",
     ),
     _setting(
@@ -224,7 +206,7 @@ _forest_options = combine(
 )
 
 
-@click.command("fit", cls=_Fit, short_help="Fit a forest to a start-stop table.")
+@click.command("fit", cls=WithCauses, short_help="Fit a forest to a start-stop table.")
 @click.argument("data", type=INPUT)
 @click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
 @time_options
@@ -268,8 +250,6 @@ def command(data: str, output: str, **options: Any) -> None:
     from rhf.data.reading.layout import METADATA_KEY, Layout
 
     quiet = options["quiet"]
-    # Commas part causes, except in a label such as "death, cardiac".
-    options["causes"] = tuple(c for text in options["causes"] for c in re.split(r",(?=\S)", text))
     with kept_warnings():  # so that the model keeps the warnings on its records too
         with status("Reading the data", quiet):
             dataset = read_training_data(

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from rhf._files import atomic_path
-from rhf.cli._options import INPUT, combine, file_options, quiet_option
+from rhf.cli._options import INPUT, WithCauses, cause_option, combine, file_options, quiet_option
 from rhf.cli._output import check_output, table_format, write_table
 from rhf.errors import DataError
 
@@ -43,7 +43,7 @@ _name_options = combine(
 )
 
 
-@click.command("timeline", short_help="Build start-stop records from measurements.")
+@click.command("timeline", cls=WithCauses, short_help="Build start-stop records from measurements.")
 @click.argument("measurements", type=INPUT)
 @click.argument("subjects", type=INPUT)
 @click.option("-o", "--output", metavar="FILE", help="CSV, Parquet or xlsx.  [default: stdout]")
@@ -85,13 +85,7 @@ _name_options = combine(
 @click.option(
     "--event-value", multiple=True, metavar="VALUE", help="The code of the event, if not 1."
 )
-@click.option(
-    "--cause",
-    "causes",
-    multiple=True,
-    metavar="VALUE",
-    help="A competing event to keep. Can be repeated.  [default: all but 0 or 'censored']",
-)
+@cause_option("The competing events to keep.  [default: all values but 0 or 'censored']")
 @_name_options
 @file_options
 @click.option("--memory-limit", default="1GB", metavar="SIZE", show_default=True, help="To sort.")

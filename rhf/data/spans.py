@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
+
+from rhf._compiled import helper, kernel
 
 _CHUNK = 1 << 19
 
@@ -27,7 +28,7 @@ def _read_only(values: np.ndarray) -> np.ndarray:
     return view
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def _cut(
     start: np.ndarray, stop: np.ndarray, cuts: np.ndarray, r: int, chunk: int
 ) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -50,7 +51,7 @@ def _cut(
     return r, span[:n], left[:n], right[:n]
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def _first_after(times: np.ndarray, at: float, guess: int) -> int:
     """The first index with ``times[k] > at``. Paths run forward, so the last answer is near."""
     k = guess if guess > 0 and times[guess - 1] <= at else 0
@@ -59,7 +60,7 @@ def _first_after(times: np.ndarray, at: float, guess: int) -> int:
     return k
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def spread(
     subject: np.ndarray,
     start: np.ndarray,

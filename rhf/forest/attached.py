@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forest.binning import Binner
@@ -104,7 +104,7 @@ class ForestPaths(HazardPaths):
         return np.ascontiguousarray(self._ensemble.baselines.T)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def _mean_out_of_bag(
     pooled: np.ndarray, in_bag: np.ndarray, subject: np.ndarray, cell: np.ndarray
 ) -> np.ndarray:

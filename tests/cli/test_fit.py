@@ -5,6 +5,7 @@ import pytest
 
 import rhf
 from rhf.cli import fit as fit_command
+from rhf.data.columns import Columns
 from rhf.data.reading.times import SECONDS_PER_UNIT
 from tests.cli.study import TREES, fail, fit, simulate, split, succeed
 
@@ -137,3 +138,17 @@ def test_tuned_fits_the_tuned_forest_and_every_command_takes_it(tmp_path):
     assert_same_forest(model, rhf.TunedHazardForest(144, random_state=1).fit(X, Y))
     assert succeed("predict", model, data).stdout.startswith("id,time,hazard,")
     assert "TunedHazardForest" in succeed("report", model, data, "-o", "-").stdout
+
+
+def test_parquet_covariates_stay_on_disk_and_warn_once(tmp_path, monkeypatch):
+    table = TABLE.assign(arm=TABLE["arm"].mask(TABLE["id"] == 1, "A"), visit=np.datetime64("2024"))
+    table.to_parquet(tmp_path / "d.parquet", index=False)
+    given, plain_fit = [], rhf.RandomHazardForest.fit
+    monkeypatch.setattr(
+        rhf.RandomHazardForest, "fit", lambda *all_: given.append(all_[1]) or plain_fit(*all_)
+    )
+    result = succeed("fit", tmp_path / "d.parquet", "-o", tmp_path / "m.rhf", "--trees", TREES)
+    assert isinstance(given[0], Columns)
+    kept = rhf.load(tmp_path / "m.rhf").data_warnings_
+    assert result.stderr.splitlines() == [f"Warning: {message}" for message in kept]
+    assert len(kept) == 2

@@ -134,3 +134,11 @@ def test_an_unseen_level_gets_one_warning(files, tmp_path, monkeypatch):
 def test_bad_options(files, options, message):
     given = [part.format(files[0].parent) for part in options.split()]
     assert message in fail("predict", *files, *given)
+
+
+def test_dates_that_a_spreadsheet_turned_into_numbers_are_refused(tmp_path):
+    days = (TABLE[["start", "stop"]] * 100).round()
+    dates = {name: pd.Timestamp("2020-01-01") + pd.to_timedelta(days[name], "D") for name in days}
+    model, data = fit(tmp_path, TABLE.assign(**dates), "--origin", "first")
+    TABLE.assign(**(days + 43_831)).to_csv(data, index=False)
+    assert "as a spreadsheet stores dates" in fail("predict", model, data)

@@ -62,7 +62,7 @@ def parameters(function):
 
 
 def describe_name(name):
-    value = pkgutil.resolve_name(name)
+    value = pkgutil.resolve_name(":".join(name.rsplit(".", 1)))
     if not inspect.isclass(value):
         return {"calls": {"": parameters(value)}}
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()

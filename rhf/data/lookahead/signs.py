@@ -108,6 +108,8 @@ def time_within_follow_up(column: Column, sample: Sample) -> str | None:
     ahead = wait > 0
     if not column.numeric or np.any(wait[ahead] > sample.follow_up[ahead] * (1 + 1e-6)):
         return None
+    if len(np.unique(wait[ahead & sample.ends_in_event])) < _FEWEST:  # it may simply protect
+        return None
     events = np.sort(sample.follow_up[sample.ends_in_event]) * (1 + 1e-6)
     expected_sooner = np.searchsorted(events, wait[ahead]).sum() / len(wait)
     return LATER_TIME if expected_sooner > 1.5 * _FEWEST else None

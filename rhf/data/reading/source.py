@@ -122,23 +122,29 @@ class Source:
         if kind in ("parquet", "xlsx") and _by_head(_COMPRESSED, self._magic):
             with self.decompressed() as stream:  # these are not read from front to back
                 self.content, self._magic = stream.read(), head
-        if kind == "xlsx":
-            self._require_workbook()
+        if kind == "xlsx" and (packed := self._zipped_table()) is not None:
+            self.content, self._magic = packed, packed[:16]
+            return self.format()
         return kind
 
-    def _require_workbook(self) -> None:
+    def _zipped_table(self) -> bytes | None:
+        """The one file in a zip archive; None if the archive is a workbook."""
         try:
             with self.raw() as stream, zipfile.ZipFile(stream) as archive:
-                members = [name.lower().replace("\\", "/") for name in archive.namelist()]
-        except zipfile.BadZipFile as error:
+                files = [n for n in archive.namelist() if not re.search("/$|^__MACOSX/", n)]
+                if len(files) == 1 and not files[0].endswith((".zip", ".xml", ".json")):
+                    return archive.read(files[0])
+                members = [name.lower().replace("\\", "/") for name in files]
+        except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
             raise self.damaged("workbook or zip archive", error) from None
         if "xl/workbook.bin" in members:
             raise DataError(f"{self.name} is a binary Excel workbook (xlsb). {_FORMATS}")
         if "xl/workbook.xml" not in members:
             raise DataError(
-                f"{self.name} is not a table but a zip archive, such as a model file or an "
-                f"OpenDocument sheet. {_FORMATS}"
+                f"{self.name} is not a table but a zip archive of several files, such as a model "
+                f"file or an OpenDocument sheet. {_FORMATS}"
             )
+        return None
 
     def encoding(self, stated: str | None) -> str:
         """The encoding that decodes the whole file, so that reading cannot fail half way."""

@@ -13,6 +13,7 @@ from rhf.errors import DataError
 
 FIRST = "first"
 _DAY = 86_400
+_LEAST_SERIAL = 10_000  # in a spreadsheet, a day in 1927
 SECONDS_PER_UNIT = {
     "seconds": 1,
     "minutes": 60,
@@ -56,10 +57,17 @@ def read_times(
                 f"{table.name}: {columns[-1].name!r} holds numbers, but --origin is for dates. "
                 "Leave it out, or give the times as dates, such as 2024-01-31."
             )
+        if layout.origin == FIRST and np.all(times[0] > _LEAST_SERIAL):
+            raise DataError(
+                f"The model was fitted to dates, but {columns[0].name!r} in {table.name} holds "
+                f"numbers such as {times[0][0]:.10g}, as a spreadsheet stores dates. Format the "
+                "times as dates, such as 2024-01-31."
+            )
         if layout.origin:
             warn(
                 f"The model was fitted to dates, but {columns[-1].name!r} holds numbers. They are "
-                f"read as {unit} since the origin ({layout.origin})."
+                f"read as {unit} since the origin ({layout.origin}). If they are dates that have "
+                "lost their format, give them as dates."
             )
     return times[0] if layout.start else np.zeros(len(ids)), times[-1], known
 

@@ -262,3 +262,13 @@ def test_a_stray_cell_in_the_far_corner_is_named(tmp_path):
     book.save(tmp_path / "d.xlsx")
     with pytest.raises(DataError, match="column XFD and row 1,000,000"):
         read_records(tmp_path / "d.xlsx")
+
+
+def test_a_zip_archive_of_one_table_is_that_table(tmp_path):
+    table = pd.DataFrame({"id": [1, 2], "dose": [0.5, 1.5]})
+    table.to_csv(tmp_path / "d.zip", index=False)
+    assert read_table(tmp_path / "d.zip").to_dict("list") == table.to_dict("list")
+    with zipfile.ZipFile(tmp_path / "d.zip", "a") as archive:
+        archive.writestr("other.csv", "a,b\n1,2\n")
+    with pytest.raises(DataError, match="several files"):
+        read_table(tmp_path / "d.zip")
