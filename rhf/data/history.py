@@ -7,8 +7,8 @@ changes no summary. No stop time enters a summary.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.data.records import Records
 
 SUMMARIES = ("last", "mean", "recent", "deviation", "trend", "min", "max", "since", "rate")
@@ -40,7 +40,7 @@ def changes(values: np.ndarray, records: Records) -> np.ndarray:
     return changed
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(allocates=True)
 def summarise(
     values: np.ndarray,
     start: np.ndarray,

@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 from scipy.special import softmax
 
+from rhf._compiled import kernel
 from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forecast.landmarks import Spells
@@ -64,7 +64,9 @@ class Baseline:
         """Moments x causes x horizons, from the forests' ratios, moments x causes x cells."""
         order = np.argsort(horizons)
         ahead = np.ascontiguousarray(ratio), np.array(now), horizons[order], self.edges
-        return _incidence(*ahead, self.grid, self.hazard, self.steps)[..., np.argsort(order)]
+        out, work = np.empty((*ratio.shape[:2], len(order))), np.empty((2, ratio.shape[1]))
+        _incidence(*ahead, self.grid, self.hazard, self.steps, work, out)
+        return out[..., np.argsort(order)]
 
     def stored(self) -> dict[str, Any]:
         return {
@@ -128,7 +130,7 @@ def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     return np.tensordot(softmax(gain.sum(axis=(1, 2)) / N_REPEATS - _BARS), found, 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _incidence(
     ratio: np.ndarray,
     now: np.ndarray,
@@ -137,11 +139,12 @@ def _incidence(
     grid: np.ndarray,
     hazard: np.ndarray,
     steps: np.ndarray,
-) -> np.ndarray:
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
     """Exact, over stretches in which every hazard is constant. No stretch depends on a horizon."""
     n_moments, n_causes, n_cells = ratio.shape
-    out = np.empty((n_moments, n_causes, len(horizons)))
-    rate, risk = np.empty(n_causes), np.empty(n_causes)
+    rate, risk = work[0], work[1]
     for q in range(n_moments):
         at, free, g, k, h = 0.0, 1.0, 0, 0, 0
         for c in range(n_causes):
@@ -168,4 +171,3 @@ def _incidence(
             for c in range(n_causes):
                 risk[c] += left * rate[c] / total
             at, free = end, free - left
-    return out

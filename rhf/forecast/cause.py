@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.forecast.starts import Starts
 from rhf.forest.trees import Trees
 from rhf.forest.tuned.bags import N_BAGS
@@ -49,7 +49,7 @@ class CauseForest:
         return cls(trees, table, Starts.restored(part, len(bag), n_inputs), bag)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _by_bag(
     leaves: np.ndarray, table: np.ndarray, lines: np.ndarray, bag: np.ndarray, out: np.ndarray
 ) -> None:

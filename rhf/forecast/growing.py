@@ -13,7 +13,7 @@ from rhf.forecast.starts import Starts, fit_start
 from rhf.forest import averaging
 from rhf.forest.fitting import Growth, default_min_events, grow_ensemble
 from rhf.forest.leaves import LeafRule, smoothing_kernel
-from rhf.forest.training_set import training_set
+from rhf.forest.training_set import TrainingSet, exposure_clock, training_set
 from rhf.forest.trees import Trees
 from rhf.forest.tuned.nested import add_candidate_scores
 
@@ -94,10 +94,11 @@ def grow_bag(
     judged_cell = outcomes.cell[outside[judged]]
     min_events = default_min_events(outcomes.n_events)
     max_splits = min(int(SIZES[-1]), outcomes.n_events // (4 * min_events) + 1)
+    data, everyone = _as_records(own, categorical, event, weight), np.ones(len(rows), np.int32)
 
     found = []
     for family in families:
-        model = fit_start(family.basis, own, counts, exposure)
+        model = fit_start(family.basis, own, counts, exposure, dense=not family.history)
         ratio, held_out_ratio = (model.ratios(b, counts.shape[1]) for b in (own, held_out))
         # Those at high risk leave first, which the pooled hazard already shows.
         levels = (exposure.sum(axis=0) + 1e-300) / ((exposure * ratio).sum(axis=0) + 1e-300)
@@ -106,8 +107,8 @@ def grow_bag(
         tried = min(usable, 2 * math.ceil(usable**0.5))
         growth = Growth(max_splits, tried, _N_CUTS, min_events, family.chances, count_expected=True)
         seeds = rng.integers(2**64, size=n_trees, dtype=np.uint64)
-        length = foreseen.sum(axis=1) / weight
-        trees = _grow_trees(own, categorical, length, event, weight, growth, seeds)
+        timed = data._replace(clock=exposure_clock(foreseen.sum(axis=1), np.arange(len(rows) + 1)))
+        trees = grow_ensemble(timed, growth, everyone, LeafRule("raw", 1.0, 0.0), seeds, 1).trees
         leaves, held_out_leaves = (trees.leaves(b, np.arange(b.shape[1])) for b in (own, held_out))
         events, time = _totals(trees, leaves, counts), _totals(trees, leaves, foreseen)
         held_out_time = _totals(trees, held_out_leaves, visits * held_out_ratio)
@@ -122,22 +123,14 @@ def grow_bag(
     return found
 
 
-def _grow_trees(
-    bins: np.ndarray,
-    categorical: np.ndarray,
-    expected: np.ndarray,
-    event: np.ndarray,
-    weight: np.ndarray,
-    growth: Growth,
-    seeds: np.ndarray,
-) -> Trees:
-    """Each moment is one record, as long as the events that are expected of it."""
-    n, length = len(event), np.maximum(expected, 1e-12)
+def _as_records(
+    bins: np.ndarray, categorical: np.ndarray, event: np.ndarray, weight: np.ndarray
+) -> TrainingSet:
+    """Each moment as a subject with one record. Its exposure is left to the ``clock``."""
+    n = len(event)
     rows, offsets = np.arange(n), np.arange(n + 1)
-    records = Records(rows, rows.astype(np.int32), 0 * length, length, event, rows, offsets, n)
-    data = training_set(bins, categorical, records, weight, np.ones(1))
-    drawn = np.ones(n, np.int32)
-    return grow_ensemble(data, growth, drawn, LeafRule("raw", 1.0, 0.0), seeds, 1).trees
+    records = Records(rows, rows.astype(np.int32), np.zeros(n), np.ones(n), event, rows, offsets, n)
+    return training_set(bins, categorical, records, weight, np.ones(1))
 
 
 def _totals(trees: Trees, leaves: np.ndarray, amounts: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
+from rhf._compiled import kernel
 from rhf.data import history
 from rhf.data.records import Records
 from rhf.forecast import projection
@@ -120,7 +120,13 @@ class Inputs:
         out, edges = np.empty((len(self.used), len(past.now)), dtype=np.uint8), self._edges
 
         def encode(moments: np.ndarray) -> None:
-            out[:, moments] = _binned(self._values(past.some(moments)), self.used, edges)
+            _bin(
+                np.ascontiguousarray(self._values(past.some(moments))),
+                self.used,
+                edges,
+                moments,
+                out,
+            )
 
         if len(past.now):
             run_all(encode, list(past.chunks(self._all.shape[1])), min(threads, 4))
@@ -233,13 +239,13 @@ def _scale(feature: Feature, column: np.ndarray) -> np.ndarray:
     return scale
 
 
-@njit(cache=True, nogil=True)
-def _binned(values: np.ndarray, used: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    out = np.empty((len(used), values.shape[1]), np.uint8)
+@kernel()
+def _bin(
+    values: np.ndarray, used: np.ndarray, edges: np.ndarray, places: np.ndarray, out: np.ndarray
+) -> None:
     for j in range(len(used)):
         for q in range(values.shape[1]):
             value, below = values[used[j], q], 0
             for power in range(7, -1, -1):  # a binary search without branches
                 below += (edges[j, below + (1 << power) - 1] < value) << power
-            out[j, q] = below if value == value else MISSING
-    return out
+            out[j, places[q]] = below if value == value else MISSING

@@ -13,6 +13,7 @@ from rhf.data.grid import cell_of
 from rhf.data.records import Records
 from rhf.forest.inputs import time_grid
 from rhf.forest.survival import tie_steps
+from rhf.forest.tuned.search import systematic
 
 PER_HORIZON = 8  # moments in a subject's follow-up
 # A spell's first moment is the one most often asked about, the more so the fewer records follow.
@@ -148,5 +149,5 @@ def thinned(
     if len(rows) <= most:
         return rows, weight
     chance = np.minimum(weight * (most / weight.sum()), 1.0)
-    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0))
+    kept = systematic(chance, rng)[0]
     return rows[kept], weight[kept] / chance[kept]

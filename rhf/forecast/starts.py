@@ -4,11 +4,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
-from scipy import sparse
 
+from rhf._compiled import kernel
 from rhf.forest.binning import N_BINS
-from rhf.forest.tuned import start, terms
+from rhf.forest.tuned.regression import Sample, regress
+from rhf.forest.tuned.terms import Basis
 from rhf.storage.archive import Part, require
 
 _CAUTION = 2.0  # toward a knot, since moments of one subject are alike
@@ -70,15 +70,18 @@ class Starts:
 
 
 def fit_start(
-    basis: terms.Basis | None, bins: np.ndarray, events: np.ndarray, exposure: np.ndarray
+    basis: Basis | None, bins: np.ndarray, events: np.ndarray, exposure: np.ndarray, dense: bool
 ) -> Starts:
-    """``events`` and ``exposure``, as the pooled hazard's expected events, are moments x cells."""
+    """``events`` and ``exposure``, as the pooled hazard's expected events, are moments x cells.
+
+    With ``dense`` the prior expects most inputs to matter a little, and not a few to matter much.
+    """
     if basis is None or not len(basis.smooth):
         return Starts.flat()
     total, cells = events.sum(axis=0), np.arange(events.shape[1])
     used = total > 0
-    sample = start.Sample(bins, events.sum(axis=1), sparse.csr_array(exposure.T[used]), total[used])
-    table = start.regress(basis, sample, _CAUTION)
+    sample = Sample(bins, events.sum(axis=1), exposure.T[used], total[used])
+    table = regress(basis, sample, _CAUTION, dense)
     feature = np.flatnonzero(np.ptp(table, axis=1) > 0.01)
     effects = np.take_along_axis(table[feature], bins[feature], axis=1)
     centre = total @ cells / total.sum()
@@ -105,7 +108,7 @@ def _tilts(
     return tilt
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _log_lines(
     effects: np.ndarray,
     start: np.ndarray,

@@ -9,8 +9,8 @@ from rhf.forecast.growing import KERNEL, PULLS, SIZES, Candidate, Outcomes
 from rhf.forecast.starts import Starts
 from rhf.forest.trees import Trees
 from rhf.forest.tuned.bags import N_BAGS, N_REPEATS
-from rhf.forest.tuned.fitting import stack
 from rhf.forest.tuned.nested import add_weighted_hazards
+from rhf.forest.tuned.weighting import stack
 
 _PRIOR_EVENTS = 2.0
 _UNSPLIT_PRIOR, _NO_START_PRIOR = 5.0, 0.3  # as multiples of another candidate's
