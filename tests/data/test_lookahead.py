@@ -72,7 +72,6 @@ LEAKS = {
     "length to a decimal": lambda t: (t.stop - t.start).round(1),
     "stop in months": lambda t: 12 * t.stop,
     "final status": died,
-    "share of follow-up": lambda t: t.start / end(t),
     "event": lambda t: t.event.map({True: "dead", False: "alive"}),
     "discharged to": lambda t: np.where(died(t), "-", np.where(sometimes(t, 0.5), "home", "ward")),
     "cause of death": lambda t: (t.id % 7).where(died(t)),
@@ -206,6 +205,11 @@ def test_one_message_whatever_the_order_of_the_rows():
 
 def test_the_smallest_table():
     assert warning(pd.DataFrame([[1, 0, 1, 1, 0.5]], columns=[*OUTCOME, "x"])) == ""
+
+
+def test_the_share_of_follow_up_that_has_passed():
+    table = cohort("yearly")
+    assert named(table.assign(share=table.start / end(table))) == {"share"}
 
 
 def test_the_time_of_a_later_treatment_but_not_that_of_a_planned_one():
