@@ -191,6 +191,7 @@ def _forecasts(
             carry_forward=options["carry_forward"],
             oob=options["oob"],
         )
+        table = table[~_have_left(data, table)]
         n_forecast += table["id"].nunique()
         yield table
     if n_forecast < n_subjects:
@@ -214,7 +215,7 @@ def _risks(forest: Any, data: "Dataset", options: dict[str, Any]) -> "pd.DataFra
             for ahead in horizons
         ]
     _note(held_state_notice(), options)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "id": np.repeat(records.ids, len(horizons)),
             "now": np.repeat(np.broadcast_to(now, records.n_subjects), len(horizons)),
@@ -222,6 +223,17 @@ def _risks(forest: Any, data: "Dataset", options: dict[str, Any]) -> "pd.DataFra
             "risk": np.column_stack(risks).ravel(),
         }
     )
+    return table.assign(risk=table["risk"].mask(_have_left(data, table)))
+
+
+def _have_left(data: "Dataset", table: "pd.DataFrame") -> "pd.Series":
+    """The rows whose subject has, by then, had a final event that the model does not count."""
+    import pandas as pd
+
+    records = data.records
+    end = pd.Series(records.stop[records.offsets[1:] - 1], index=records.ids)
+    left = end[:0] if data.has_left is None else end[data.has_left]
+    return table["id"].map(left) <= table["now"]
 
 
 def _attached(model: Any, data: "Dataset", options: dict[str, Any]) -> Any:

@@ -142,3 +142,16 @@ def test_dates_that_a_spreadsheet_turned_into_numbers_are_refused(tmp_path):
     model, data = fit(tmp_path, TABLE.assign(**dates), "--origin", "first")
     TABLE.assign(**(days + 43_831)).to_csv(data, index=False)
     assert "as a spreadsheet stores dates" in fail("predict", model, data)
+
+
+def test_no_risk_follows_a_final_event_of_another_kind(tmp_path):
+    is_last = TABLE["id"] != TABLE["id"].shift(-1)
+    table = TABLE.assign(event=TABLE["event"].mask(is_last & (TABLE["id"] % 4 == 0), 2))
+    model, data = fit(tmp_path, table, "--event-value", 1)
+    risk = printed("predict", model, data, "--kind", "risk", "--horizon", 1)["risk"]
+    assert risk.notna().tolist() == (table["event"][is_last] == 0).tolist()
+    earlier = printed("predict", model, data, "--kind", "risk", "--horizon", 1, "--now", 0)
+    assert earlier["risk"].notna().all()
+    table.assign(event=table["event"].replace(0, 2)).to_csv(data, index=False)
+    result = succeed("predict", model, data, "--kind", "risk", "--horizon", 1)
+    assert "'2' counts as no event so far" in result.stderr

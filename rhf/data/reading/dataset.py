@@ -1,6 +1,5 @@
 """A start-stop table read from a file, with its covariates and its checked records."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rhf.data.columns import as_columns, plain
-from rhf.data.outcome import cause_key, continue_one_another, means_no_event
-from rhf.data.reading.cells import Column, FileOptions, Table, listing, matches
+from rhf.data.columns import as_columns
+from rhf.data.reading import roles
+from rhf.data.reading.cells import FileOptions
 from rhf.data.reading.covariates import (
     Selection,
     Types,
@@ -21,26 +20,11 @@ from rhf.data.reading.covariates import (
     read_new_covariates,
 )
 from rhf.data.reading.header import find_column
-from rhf.data.reading.labels import (
-    ANSWERS,
-    describe_codes,
-    meaning,
-    spell,
-    to_causes,
-    to_events,
-    to_ids,
-    to_labels,
-    warn_of_censoring_flag,
-)
 from rhf.data.reading.layout import Layout, require_roles, resolve
-from rhf.data.reading.numbers import to_numbers
-from rhf.data.reading.tables import FilePath, as_tuple, no_such_column, open_table
-from rhf.data.reading.times import origin_column, read_times
-from rhf.data.reading.wording import keywords, warn
-from rhf.data.records import Records, as_records
-from rhf.errors import DataError, worded
-
-_TOTAL = r"(?:grand )?(?:totals?|sum|summe|gesamt):?"
+from rhf.data.reading.tables import FilePath, as_tuple, open_table
+from rhf.data.reading.wording import keywords
+from rhf.data.records import Records
+from rhf.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +38,7 @@ class Dataset:
     layout: Layout
     is_timed: bool = True
     groups: np.ndarray | None = None
+    has_left: np.ndarray | None = None  # by subject: in an event that the model does not count
 
 
 def read_training_data(
@@ -75,19 +60,19 @@ def read_training_data(
     named = (*selection.covariates, *selection.ignore)
     layout = resolve(table, stated, None, {find_column(table.names, n) or n for n in named})
     require_roles(table, layout, stated, None, need_event)
-    outcome = _outcome_columns(table, layout)
-    selection = selection.resolve(table, _outcome_columns(table, replace(layout, group=None)))
+    outcome = roles.outcome_columns(table, layout)
+    selection = selection.resolve(table, roles.outcome_columns(table, replace(layout, group=None)))
     names = selection.names(table, outcome)
     wanted = list(dict.fromkeys([*outcome, *names]))
-    table.load(wanted, as_text={*_text_columns(table, layout), *selection.categorical})
+    table.load(wanted, as_text={*roles.text_columns(table, layout), *selection.categorical})
     table.require_rows()
 
-    y, layout = _read_outcome(table, layout, stated)
+    y, layout = roles.read_outcome(table, layout, stated)
     if need_event:
-        y["event"] = _checked_events(table, layout, stated, y["id"], is_new=True)
-    records = _check(table, y, layout, need_event)
+        y["event"] = roles.checked_events(table, layout, stated, y["id"], is_new=True)
+    records = roles.checked_records(table, y, layout, need_event)
     if for_forecasts and layout.event_value:
-        _warn_of_competing_codes(table.column(str(layout.event)), y["event"].to_numpy() == 0)
+        roles.warn_of_competing_codes(table.column(str(layout.event)), y["event"].to_numpy() == 0)
     kept = y if keep_y else None
     del y
     covariates = read_new_covariates(table, names, selection, layout.missing, records.n_subjects)
@@ -100,7 +85,10 @@ def read_training_data(
         raise DataError(
             f"{table.name} has no covariates. It needs a column besides id, start, stop and event."
         )
-    weights, groups = _read_weights(table, layout, records), _read_groups(table, layout, records)
+    weights, groups = (
+        roles.read_weights(table, layout, records),
+        roles.read_groups(table, layout, records),
+    )
     return Dataset(X, records, kept, weights, layout, groups=groups)
 
 
@@ -138,217 +126,37 @@ def read_for_model(
             layout = replace(layout, event=None)
         layout = replace(layout, weight=stated.weight and layout.weight)
     categorical = {names[label] for label, levels in types.items() if levels is not None}
-    wanted = dict.fromkeys([*_outcome_columns(table, layout), *names.values()])
-    table.load(list(wanted), as_text={*_text_columns(table, layout), *categorical})
+    wanted = dict.fromkeys([*roles.outcome_columns(table, layout), *names.values()])
+    table.load(list(wanted), as_text={*roles.text_columns(table, layout), *categorical})
     table.require_rows()
 
     if is_timed:
-        y, layout = _read_outcome(table, layout, stated)
+        y, layout = roles.read_outcome(table, layout, stated)
     else:
-        y = pd.DataFrame({"id": _read_ids(table, layout), "start": 0.0, "stop": 1.0})
+        y = pd.DataFrame({"id": roles.read_ids(table, layout), "start": 0.0, "stop": 1.0})
     if layout.event:
         events = (
-            _checked_events(table, layout, stated, y["id"])
+            roles.checked_events(table, layout, stated, y["id"])
             if need_event
-            else _events_so_far(table, layout, censoring)
+            else roles.events_so_far(table, layout, censoring)
         )
         if events is not None:
             y["event"] = events
-    records = _check(table, y, layout, need_event, censoring if need_event else None, keep_closing)
+    records = roles.checked_records(
+        table, y, layout, need_event, censoring if need_event else None, keep_closing
+    )
     del y
     X = pd.DataFrame(read_model_covariates(table, names, types, layout.missing), copy=False)
     try:
-        groups = _read_groups(table, layout, records)
+        groups = roles.read_groups(table, layout, records)
     except DataError:
         if need_event or stated.group:
             raise
         groups = None
-    return Dataset(
-        X, records, None, _read_weights(table, layout, records), layout, is_timed, groups
-    )
-
-
-def _outcome_columns(table: Table, layout: Layout) -> list[str]:
-    names = [*layout.roles().values(), origin_column(table, layout)]
-    return [name for name in dict.fromkeys(names) if name]
-
-
-def _text_columns(table: Table, layout: Layout) -> list[str]:
-    """The id, the event's codes, and dates that may look like numbers, such as 20240131."""
-    names = [layout.id, layout.event, layout.group]
-    if table.options.date_format:
-        names += [layout.start, layout.stop, origin_column(table, layout)]
-    return [name for name in names if name]
-
-
-def _read_ids(table: Table, layout: Layout) -> np.ndarray:
-    if layout.id is None:
-        return np.arange(1, len(table.row_numbers) + 1)
-    column = table.column(layout.id)
-    _refuse_totals(column)
-    ids = to_ids(column)
-    if layout.start is None and (again := pd.Index(ids).duplicated()).any():
-        row = int(again.argmax())
-        raise DataError(
-            f"{table.place(row)}: subject {str(ids[row])!r} has a second row, but there is no "
-            "start column. Name it with --start, or build start-stop records from repeated "
-            "measurements with " + worded("rhf.build_timeline.", "'rhf timeline'.")
-        )
-    return ids
-
-
-def _refuse_totals(ids: Column) -> None:
-    if ids.codes is not None and ids.codes[-1] >= 0:
-        is_total = matches(ids.texts, _TOTAL)
-        if is_total[ids.codes[-1]]:
-            raise ids.error(is_total, "marks a line of totals, not a subject. Delete the line.")
-
-
-def _read_outcome(table: Table, layout: Layout, stated: Layout) -> tuple[pd.DataFrame, Layout]:
-    ids = _read_ids(table, layout)
-    start, stop, unit = read_times(table, layout, ids, stated.origin is not None)
-    columns = {"id": ids, "start": start, "stop": stop}
-    if layout.start is None:
-        warn(
-            f"{table.name} has no start column, so each row is read as one subject followed from "
-            "time 0. If that is wrong, give --id and --start."
-        )
-    elif layout.id is None and continue_one_another(start, stop):
-        raise no_such_column(
-            table, "'id'", "Its rows start where others stop, so name the id column with --id."
-        )
-    return pd.DataFrame(columns, copy=False), replace(layout, time_unit=unit)
-
-
-def _read_events(table: Table, layout: Layout) -> np.ndarray:
-    column = table.column(str(layout.event))
-    if layout.causes:
-        return to_causes(column, layout.causes)
-    return to_events(column, layout.event_value)
-
-
-def _checked_events(
-    table: Table, layout: Layout, stated: Layout, ids: pd.Series, is_new: bool = False
-) -> np.ndarray:
-    events, column = _read_events(table, layout), table.column(str(layout.event))
-    if layout.causes or layout.event_value:
-        return events
-    odd = ~(pd.Series(events).isin((0, 1)) | pd.isna(events)).to_numpy()
-    if odd.any():
-        row = int(odd.argmax())
-        raise DataError(
-            f"{table.name}: Subject {plain(ids.iloc[row])!r}, {table.row_word} "
-            f"{table.row_numbers[row]}: the event status is neither 0 nor 1; "
-            f"{column.name!r} holds {describe_codes(column)}. Say which value is the event with "
-            "--event-value"
-            f"{', or name competing events with --cause' * is_new}."
-        )
-    if is_new or stated.event:
-        warn_of_censoring_flag(column.name, column.labels)
-    return events
-
-
-def _warn_of_competing_codes(column: Column, is_no_event: np.ndarray) -> None:
-    """A hazard is that of one cause whatever else happens, but a risk is not."""
-    codes = {meaning(text, ANSWERS): text for text in pd.unique(to_labels(column)[is_no_event])}
-    if len(codes) > 1:
-        warn(
-            f"In {column.name!r}, {listing(sorted(codes.values()))} all count as no event. If one "
-            "is an event that can come first, the risks are too high: name every event with "
-            "--cause, in place of --event-value."
-        )
-
-
-def _events_so_far(table: Table, layout: Layout, censoring: Any) -> np.ndarray | None:
-    """The events of subjects who are still followed: a blank or another code is none so far."""
-    events = pd.Series(_read_events(table, layout))
-    if layout.causes:
-        usual = {cause_key(code) for code in (*layout.causes, censoring)}
-        other = [code for code in events.dropna().unique() if cause_key(code) not in usual]
-        if unknown := [spell(code) for code in other if not means_no_event(code)]:
-            warn(
-                f"In {layout.event!r}, {listing(unknown)} is not among the model's causes, and "
-                "counts as no event so far. If it is an event, spell it as in training: "
-                f"{listing([*map(spell, layout.causes)])}."
-            )
-        none = next(code for code in (0, "", -1) if code not in layout.causes)
-        return events.astype(object).where(events.isin(layout.causes), none).to_numpy()
-    if events.dropna().isin((0, 1)).all():
-        return (events == 1).to_numpy()
-    warn(
-        f"{layout.event!r} holds {describe_codes(table.column(str(layout.event)))}, so it does not "
-        "tell who has had the event already. Recode it to 1 for the event and 0 for none."
-    )
-    return None
-
-
-def _check(
-    table: Table,
-    y: pd.DataFrame,
-    layout: Layout,
-    need_event: bool,
-    censoring: Any = None,
-    keep_closing: bool = False,
-) -> Records:
-    try:
-        records = as_records(
-            y,
-            need_event="event" in y,
-            row_numbers=table.row_numbers,
-            causes=layout.causes or None,
-            censoring=censoring,
-            keep_closing=keep_closing,
-        )
-    except DataError as error:
-        message = re.sub(r"(?<=, )row(?= \d+[:)])", table.row_word, str(error))
-        raise DataError(f"{table.name}: {message}") from None
-    if need_event and not records.event.any():
-        flag = "--cause" if layout.causes else "--event-value"
-        wanted = " or ".join(map(str, layout.event_value or layout.causes)) or "1"
-        raise DataError(
-            f"{table.name} has no events: no row has {wanted} in {layout.event!r}, which holds "
-            f"{describe_codes(table.column(str(layout.event)))}. Name the column with --event, "
-            f"and the value that marks an event with {flag}."
-        )
-    return records
-
-
-def _read_weights(table: Table, layout: Layout, records: Records) -> np.ndarray | None:
-    if layout.weight is None:
-        return None
-    weights = to_numbers(table.column(layout.weight), "Weights must be numbers.").astype(float)
-    valid = np.isfinite(weights) & (weights >= 0)
-    if not valid[records.rows].all():
-        record = int(valid[records.rows].argmin())
-        raise _subject_error(table, records, record, "weight", "missing, infinite or negative")
-    return _same_within_subjects(table, records, weights, "weight")
-
-
-def _read_groups(table: Table, layout: Layout, records: Records) -> np.ndarray | None:
-    if layout.group is None:
-        return None
-    groups = to_ids(table.column(layout.group), "group")
-    return _same_within_subjects(table, records, groups, "group")
-
-
-def _same_within_subjects(
-    table: Table, records: Records, values: np.ndarray, role: str
-) -> np.ndarray:
-    ordered = values[records.rows]
-    if (differs := ordered != ordered[records.offsets[:-1]][records.subject]).any():
-        record = int(differs.argmax())
-        raise _subject_error(table, records, record, role, "not that of their first record")
-    return values
-
-
-def _subject_error(
-    table: Table, records: Records, record: int, role: str, problem: str
-) -> DataError:
-    return DataError(
-        f"{table.place(records.rows[record])}: the {role} of subject "
-        f"{str(records.ids[records.subject[record]])!r} is {problem}. Give every row of a "
-        f"subject the same {role}{', zero or more' * (role == 'weight')}."
-    )
+    weights, has_left = roles.read_weights(table, layout, records), None
+    if keep_closing and not need_event and layout.event and layout.event_value:
+        has_left = roles.other_exits(table, layout, records)
+    return Dataset(X, records, None, weights, layout, is_timed, groups, has_left)
 
 
 @keywords()
