@@ -21,7 +21,7 @@ from rhf.forest.inputs import tree_seeds, whole_number
 _MOST_AT_RISK = 10_000
 _FEW_AT_RISK = 10
 # Predictions that exact values may take unasked: in all, and for one row. Then, if asked.
-_EXACT_IN_ALL, _EXACT_FOR_ONE, _EXACT_LIMIT = 1 << 23, 1 << 18, 1 << 28
+_EXACT_IN_ALL, _EXACT_FOR_ONE, _EXACT_LIMIT = 1 << 21, 1 << 18, 1 << 28
 
 
 class Explainer:

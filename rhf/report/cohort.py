@@ -29,7 +29,9 @@ def of_cause(
     some = np.random.default_rng(0).permutation(at_risk)[:_MOST_EXPLAINED]
     drivers = pd.DataFrame(columns=["value", "absence"], dtype=float)
     if len(some):
-        found = explain(model, data.X, records, now, horizon, cause, subjects=list(some))
+        found = explain(
+            model, data.X, records, now, horizon, cause, subjects=list(some), exact=False
+        )
         drivers = found.ranking()
     drivers = drivers[drivers.sum(axis=1) > 0]
     risk = f"risk within {words.span(horizon)}"
