@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         Explanation,
         VariablePriority,
         effect_curves,
+        explain,
         explain_path,
         variable_priority,
     )
@@ -73,6 +74,7 @@ __all__ = [
     "evaluate",
     "evaluation",
     "example_cohort",
+    "explain",
     "explain_path",
     "hazard_paths",
     "load",
