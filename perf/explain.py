@@ -64,7 +64,7 @@ def measure(scratch: Path) -> Iterator[Row]:
     yield from growth()
 
 
-def growth(n_subjects: int = 300) -> Iterator[Row]:
+def growth(n_subjects: int = 200) -> Iterator[Row]:
     """One model, and ten times as many distinct subjects to explain and to compare them with."""
     X, y = cohort(10 * n_subjects, 8)
     few = y["id"] < n_subjects
@@ -72,7 +72,7 @@ def growth(n_subjects: int = 300) -> Iterator[Row]:
     forest = rhf.RandomHazardForest(100, n_jobs=1).fit(X[few], y[few])
     tasks: dict[str, Callable[..., Any]] = {
         "forecasts": partial(rhf.explain, forecaster, now=NOW, exact=False),
-        "changes": partial(rhf.explain, forecaster, now=NOW, since=0),
+        "changes": partial(rhf.explain, forecaster, now=NOW, since=0, exact=False),
         "hazards": partial(rhf.explain, forest, now=NOW, exact=False),
         "effect curves": partial(rhf.effect_curves, forecaster, covariate="x4"),
         "priority": partial(rhf.variable_priority, forest),
@@ -80,12 +80,16 @@ def growth(n_subjects: int = 300) -> Iterator[Row]:
     for name, task in tasks.items():
         task(X[y["id"] < 50], y[y["id"] < 50])  # it compiles on first use
         small, large = (partial(task, X[rows], y[rows]) for rows in (few, slice(None)))
-        for figure, unit in ((lambda one: _timed(one)[2], "CPU s"), (_peak_megabytes, "MB")):
+        for figure, unit in ((_cpu_seconds, "CPU s"), (_peak_megabytes, "MB")):
             before, after = figure(small), figure(large)
             detail = f"{name}: {before:.2g} to {after:.3g} {unit}"
             yield Row(
                 f"{n_subjects:,} to {10 * n_subjects:,} subjects", detail, after / before, "x"
             )
+
+
+def _cpu_seconds(task: Callable[[], Any]) -> float:
+    return min(_timed(task)[2] for _ in range(2))
 
 
 def _peak_megabytes(task: Callable[[], Any]) -> float:
