@@ -16,7 +16,7 @@ from rhf.report.words import Words
 MOST_RANKED = 12
 _MOST_EFFECTS = 3
 _MOST_EXPLAINED = 200
-_WINDOW_EVENTS, _MOST_WINDOWS = 30, 10
+_WINDOW_EVENTS, _MOST_WINDOWS = 20, 8
 
 
 def of_cause(

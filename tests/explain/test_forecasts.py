@@ -102,9 +102,8 @@ def test_a_loaded_model_and_a_searched_pipeline_are_explained_alike(model, data,
     model.save(tmp_path / "model.rhf")
     logged = FunctionTransformer(np.log, feature_names_out="one-to-one")
     steps = make_column_transformer((logged, ["bilirubin"]), remainder="passthrough")
-    pipeline = make_pipeline(
-        steps.set_output(transform="pandas"), rhf.ForecastForest(4, CAUSES, n_estimators=24)
-    )
+    inner = rhf.ForecastForest(4, CAUSES, history=False, n_estimators=24, n_jobs=1)
+    pipeline = make_pipeline(steps.set_output(transform="pandas"), inner)
     search = GridSearchCV(pipeline, {}, cv=[(np.arange(len(X)),) * 2]).fit(X, y)
     own, loaded, searched = (
         rhf.explain(one, X, y, 1, subjects=range(1, 9))
@@ -112,8 +111,8 @@ def test_a_loaded_model_and_a_searched_pipeline_are_explained_alike(model, data,
     )
     pd.testing.assert_frame_equal(own.to_frame(), loaded.to_frame(), check_exact=True)
     pd.testing.assert_frame_equal(own.values, searched.values)
-    inner = search.best_estimator_
-    risk = inner[-1].predict_risk(inner[0].transform(X), y, 1)
+    best = search.best_estimator_
+    risk = best[-1].predict_risk(best[0].transform(X), y, 1)
     np.testing.assert_allclose(total(searched), risk.loc[:8], atol=1e-7)
     assert searched.ranking().index[0] == "bilirubin"
 
