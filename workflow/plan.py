@@ -238,9 +238,13 @@ class Planner:
         repeats = settings.get("repeats", replicates)
         groups = group([one for one in scenarios if not one.is_real], replicates, size)
         groups += group([one for one in scenarios if one.is_real], repeats, size)
+        # The rivals that the paper lacks have no use for its protocol.
+        further = {one for one in self.methods if plugins.is_optional(self.methods[one])}
         batches = {}
         for method, blocks in product(settings["methods"], groups):
-            if method in TRUTHS and blocks[0].scenario.is_real:
+            if name == "prospective" and method in further:
+                blocks = [block for block in blocks if block.scenario.protocol != "paper"]
+            if not blocks or (method in TRUTHS and blocks[0].scenario.is_real):
                 continue
             protocols = {block.scenario.protocol for block in blocks}
             batch = Batch(

@@ -48,6 +48,13 @@ def test_check_method_runs_the_contracts_tests(launch):
     assert environment["PYTHONPATH"].split(os.pathsep)[0] == str(ROOT)
 
 
+def test_the_method_to_compare_joins_the_users_config(launch):
+    asked = 'compare={"method": "a b.py"}'
+    assert launch("--compare", "a b.py")[0][3:] == ["compare", "--config", asked]
+    words = launch("--compare", "a b.py", "--config=records=10", "-c1")[0]
+    assert words[3:] == ["compare", "--config", asked, "records=10", "-c1"]
+
+
 def test_without_snakemake_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     result = CliRunner().invoke(main, ["benchmark", "quick"])

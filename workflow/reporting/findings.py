@@ -43,7 +43,9 @@ def leads(run: Run, study: Study, score: Score) -> list[Lead]:
             if leader := _leader(scenario, score):
                 records.setdefault(leader, []).append(scenario.records)
         for (method, clear), counts in records.items():
-            some = f" (R = {', '.join(map(str, counts))})" if len(counts) < len(scenarios) else ""
+            some = f" (R = {', '.join(map(str, counts))})"
+            if len(counts) == len(scenarios):
+                some = " (every R)" if len(counts) > 1 else ""
             lead = found.setdefault(method, Lead(method, [], []))
             (lead.clearly if clear else lead.narrowly).append(source + some)
     return [found[method] for method in run.labels if method in found]

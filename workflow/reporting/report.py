@@ -14,6 +14,7 @@ import pandas as pd
 from PIL import Image, features
 
 from rhf._files import atomic_path
+from workflow.registry import TRUTHS
 from workflow.reporting import catalogue, claims, findings
 from workflow.reporting.figures import tiles
 from workflow.reporting.run import SCENARIO, Run, Scenario
@@ -49,6 +50,11 @@ def write_report(
         scenario_of=lambda row: scenarios[_key(row)],
         sources={scenario.simulation: scenario.source for scenario in run.scenarios},
         findings=findings,
+        forest_comparisons=sum(
+            row["method"] == scenarios[_key(row)].forest and row["other"] not in TRUTHS
+            for row in rows["differences"]
+            if row["outcome"]
+        ),
         reimplemented=_reimplemented(run),
         provenance=list(
             _flatten({k: v for k, v in run.provenance.items() if k not in _DESCRIBED_ELSEWHERE})
