@@ -9,14 +9,7 @@ from tqdm import tqdm
 
 _OWN_CHOICES = ("dryrun", "verbose", "printshellcmds", "debug_dag", "quiet")
 _CHATTER = {"workflow_started", "run_info", "resources_info", "job_info", "job_finished"}
-_PREAMBLE = (
-    "Building DAG",
-    "Using shell",
-    "Assuming unrestricted",
-    "host: ",
-    "Config file",
-    "Using workflow",
-)
+_PREAMBLE = ("Building DAG", "Using shell", "Assuming unrestricted", "host: ")
 
 
 class Progress(logging.Filter):

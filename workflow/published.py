@@ -48,6 +48,8 @@ def is_wanted(part: dict[str, Any], config: dict[str, Any]) -> bool:
 
 def located(scenario: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
     """A published scenario, with the path that its data has here."""
+    if not scenario["source"]:  # as release 1.0.0 wrote a SurvSet table
+        return scenario | {"source": f"studies.datasets.{scenario['name']}"}
     if "path" in scenario["reading"]:
         return scenario | {"reading": {"path": config[f"{scenario['name']}_path"]}}
     return scenario

@@ -36,6 +36,7 @@ def test_it_refuses_a_method_that_breaks_the_contract(tmp_path):
         admission.check_contract(planner(compare={"method": file}))
 
 
+@pytest.mark.filterwarnings("ignore::rhf.DataWarning")
 def test_it_refuses_other_covariates_even_with_the_same_outcomes(monkeypatch):
     plans = planner(compare={"method": "no_covariates"}, **ONE)
     admission.check_data(plans)
