@@ -10,9 +10,9 @@ import pandas as pd
 import rhf
 from simulations.forecast._hidden_level import HORIZON, LANDMARKS, HiddenLevel
 from simulations.forecast.competing import Competing
-from simulations.forecast.reverting import Reverting
+from simulations.forecast.visits_when_ill import VisitsWhenIll
 
-COHORTS = {200: 20, 1000: 10, 5000: 4}  # by number of subjects
+COHORTS = {200: 20, 1000: 8, 5000: 4}  # by number of subjects
 _NEW_SUBJECTS = 300
 
 Cohort = tuple[pd.DataFrame, pd.DataFrame]
@@ -47,7 +47,7 @@ def with_visits(mechanism: HiddenLevel) -> tuple[Callable[..., Cohort], Truth]:
 MECHANISMS = {
     "Smooth effects": fixed(smooth),
     "Stepped effects": fixed(stepped),
-    "Reverting marker": with_visits(Reverting()),
+    "Visits when ill": with_visits(VisitsWhenIll()),
     "Competing exit": with_visits(Competing()),
 }
 
