@@ -1,15 +1,19 @@
 """The incident AUC without lookahead: each event against the risk set at its own time."""
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rhf._compiled import helper, kernel
+from rhf._intrinsics import prefetch
 from rhf.evaluation._follow_up import checked, ends_in_event, event_records, sweep, window_ends
 from rhf.evaluation._out_of_bag import RankedPaths
 from rhf.evaluation._ranks import without_rounding_noise
 from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import AUCCurve, Bootstrap, ratio, weighted_mean
 from rhf.paths import HazardPaths, Pieces
+
+_FAN = 32
+_AHEAD = 8  # moves, whose resamples are fetched from memory in advance
 
 
 def incident_auc(
@@ -75,6 +79,8 @@ class IncidentTally:
         self.cell_first = np.searchsorted(cell, cell, side="left")
         self.cell_end = np.searchsorted(cell, cell, side="right")
         self.ranked = self.hazard[np.lexsort((self.hazard, cell))]
+        self.rank = np.empty(len(events), np.int64)
+        _rank(self.hazard, self.ranked, self.cell_first, self.cell_end, self.rank)
         self.drawn = bootstrap.drawn(slice(None))
         total = np.promote_types(self.drawn.dtype, np.int32)
         self.twice_outranked = np.zeros((len(events), bootstrap.width), dtype=total)
@@ -99,16 +105,24 @@ class IncidentTally:
             return
         subject, first, end, hazard = map(np.concatenate, zip(*self.waiting, strict=True))
         self.waiting = []
+        cell, rank = self.cell_first[first], np.empty(len(first), np.int64)
+        _rank(hazard, self.ranked, cell, self.cell_end[first], rank)
+        # A subject's next piece in the same cell mostly has the same rank, and then extends it.
+        begins = np.ones(len(first) + 1, dtype=bool)
+        begins[1:-1] = (first[1:] != end[:-1]) | (np.diff([subject, cell, rank]) != 0).any(axis=0)
+        heads, tails = begins[:-1], begins[1:]
+        when = np.append(2 * first[heads] + 1, 2 * end[tails])
+        order = np.argsort(when)
+        moved = np.tile(np.flatnonzero(heads), 2)[order]
+        sizes = [int(2 * (self.cell_end - self.cell_first).max(initial=0)) + 2]
+        while sizes[-1] > 1:
+            sizes.append(-(-sizes[-1] // _FAN))
         _count_risk_sets(
             self.drawn,
-            subject,
-            first,
-            end,
-            np.argsort(first),
-            np.argsort(end),
-            _rank(hazard, self.ranked, self.cell_first[first], self.cell_end[first]),
-            _rank(self.hazard, self.ranked, self.cell_first, self.cell_end),
-            2 * (self.cell_end - self.cell_first) + 1,
+            np.column_stack([when[order], subject[moved], rank[moved]]),
+            self.rank,
+            np.cumsum([0, *sizes[:-1]]),
+            np.zeros((sum(sizes), self.bootstrap.width), dtype=self.controls.dtype),
             self.twice_outranked,
             self.controls,
         )
@@ -135,62 +149,68 @@ class IncidentTally:
         return curve
 
 
-@numba.njit(cache=True, nogil=True)
-def _rank(values: np.ndarray, ranked: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
+@kernel()
+def _rank(
+    values: np.ndarray, ranked: np.ndarray, first: np.ndarray, end: np.ndarray, ranks: np.ndarray
+) -> None:
     """A whole number from 1 that compares with the ranks of `ranked[first:end]` as values do."""
-    ranks = np.empty(len(values), dtype=np.int64)
     for i in range(len(values)):
-        cell = ranked[first[i] : end[i]]
-        below = np.searchsorted(cell, values[i], side="left")
-        ranks[i] = 1 + below + np.searchsorted(cell, values[i], side="right")
-    return ranks
+        below, through, size = first[i] - 1, first[i] - 1, end[i] - first[i] + 1
+        while size > 1:  # two binary searches without branches
+            half = size >> 1
+            below += half * (ranked[np.uint64(below + half)] < values[i])
+            through += half * (ranked[np.uint64(through + half)] <= values[i])
+            size -= half
+        ranks[i] = 3 + below + through - 2 * first[i]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _count_risk_sets(
     counts: np.ndarray,
-    subject: np.ndarray,
-    first: np.ndarray,
-    end: np.ndarray,
-    by_first: np.ndarray,
-    by_end: np.ndarray,
-    rank: np.ndarray,
+    moves: np.ndarray,
     event_rank: np.ndarray,
-    n_ranks: np.ndarray,
+    levels: np.ndarray,
+    totals: np.ndarray,
     twice_outranked: np.ndarray,
     controls: np.ndarray,
 ) -> None:
-    """Walk the events in time, holding the pieces at risk in a Fenwick tree over their ranks.
+    """Walk the events in time, holding the pieces at risk as totals by rank and resample.
 
-    Piece i is at risk for the events `first[i]:end[i]`. The tree has a column per resample.
+    A move is (2 * event + 1, subject, rank) to enter before that event, or without the 1 to leave.
+    Each level's totals begin at a row in `levels`, and pool `_FAN` totals of the level before. The
+    last row holds them all. Pieces outnumber events, so few levels do better than a binary tree.
     """
-    tree = np.zeros((n_ranks.max() + 1, counts.shape[1]), dtype=controls.dtype)
-    entered = left = 0
+    done, width = 0, counts.shape[1]
     for event in range(len(event_rank)):
-        while left < len(end) and end[by_end[left]] == event:
-            piece = by_end[left]
-            _insert(tree, rank[piece], n_ranks[first[piece]], counts[subject[piece]], -1)
-            left += 1
-        while entered < len(first) and first[by_first[entered]] == event:
-            piece = by_first[entered]
-            _insert(tree, rank[piece], n_ranks[event], counts[subject[piece]], 1)
-            entered += 1
-        _add_up_to(tree, event_rank[event] - 1, twice_outranked[event])
-        _add_up_to(tree, event_rank[event], twice_outranked[event])
-        _add_up_to(tree, n_ranks[event], controls[event])
+        while done < len(moves) and moves[done, 0] >> 1 == event:
+            upcoming = counts[moves[min(done + _AHEAD, len(moves) - 1), 1]]
+            for b in range(0, width, 64 // counts.itemsize):
+                prefetch(upcoming, b)
+            own, rank = counts[moves[done, 1]], moves[done, 2]
+            for level in levels:
+                if moves[done, 0] & 1:
+                    _add(totals[level + rank], own)
+                else:
+                    _subtract(totals[level + rank], own)
+                rank //= _FAN
+            done += 1
+        rank = event_rank[event]
+        _add(twice_outranked[event], totals[rank])
+        for level in levels:
+            for lower in range(level + rank - rank % _FAN, level + rank):
+                _add(twice_outranked[event], totals[lower])
+                _add(twice_outranked[event], totals[lower])
+            rank //= _FAN
+        _add(controls[event], totals[-1])
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def _insert(tree: np.ndarray, rank: int, n_ranks: int, counts: np.ndarray, sign: int) -> None:
-    while rank <= n_ranks:
-        for b in range(len(counts)):
-            tree[rank, b] += sign * counts[b]
-        rank += rank & -rank
+@helper()
+def _add(total: np.ndarray, counts: np.ndarray) -> None:
+    for b in range(len(counts)):
+        total[b] += counts[b]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def _add_up_to(tree: np.ndarray, rank: int, total: np.ndarray) -> None:
-    while rank > 0:
-        for b in range(len(total)):
-            total[b] += tree[rank, b]
-        rank -= rank & -rank
+@helper()
+def _subtract(total: np.ndarray, counts: np.ndarray) -> None:
+    for b in range(len(counts)):
+        total[b] -= counts[b]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rhf._compiled import helper, kernel
+from rhf._intrinsics import lowest_bit, prefetch
 from rhf.forest import splitting
-from rhf.forest._intrinsics import lowest_bit, prefetch
 from rhf.forest.binning import N_BINS
 from rhf.forest.histograms import fill_histograms, scratch_space
 from rhf.forest.sampling import draw_features, uniform

@@ -8,7 +8,7 @@ are nearly free. Changes are found as bits, 64 records to a word.
 import numpy as np
 
 from rhf._compiled import helper
-from rhf.forest._intrinsics import lowest_bit, prefetch
+from rhf._intrinsics import lowest_bit, prefetch
 from rhf.forest.training_set import TrainingSet
 
 BATCH = 128  # runs or words at a time, so that all covariates find their clocks in cache
