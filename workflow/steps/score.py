@@ -1,5 +1,6 @@
 """Fit one method to the replicates of a batch and score it: ``score BATCH_JSON OUTPUT THREADS``."""
 
+import gc
 import importlib
 import json
 import random
@@ -106,7 +107,11 @@ def _one_line(error: Exception) -> str:
 
 def main(description: str, output: str, threads: str) -> None:
     batch = Batch.from_dict(json.loads(description))
+    # Imports make many objects that live on, and searching them for garbage only takes time.
+    gc.disable()
     scorer = Scorer(batch, int(threads))
+    gc.freeze()
+    gc.enable()
     with warnings.catch_warnings(action="ignore"):
         scorer.warm_up()
     if batch.name != Path(output).stem:
