@@ -122,7 +122,7 @@ rule icu_method:
         "results/{study}/logs/methods/{method}.log",
     threads: 4
     resources:
-        mem_mb=lambda wildcards, attempt: 4000 * attempt,
+        mem_mb=lambda wildcards, attempt: (12000 if "+" in wildcards.method else 4000) * attempt,
         runtime=lambda wildcards, attempt: 120 * attempt,
     params:
         arguments=arguments_of(STUDIES.method),

@@ -28,14 +28,12 @@ from rhf.forest.tuned.mixture import Blend, Mixture
 from rhf.forest.tuned.search import Search
 from rhf.forest.tuned.start import Starts
 from rhf.forest.tuned.terms import basis_of, with_time
-from rhf.forest.tuned.weighting import final_shares, stack, trial_shares
-
-__all__ = ["fit_mixture", "stack"]
+from rhf.forest.tuned.weighting import final_shares, trial_shares
 
 # More events than this add nothing to the choice of weights, only memory.
 MAX_JUDGED_EVENTS = 20_000
 _TRIAL_BAGS = 2 * N_FOLDS
-_LATER_TREES = 2.5  # in a later subsample, as a multiple of one family's part of the budget
+_LATER_TREES = 3  # in a later subsample, as a multiple of one family's part of the budget
 _LARGER_SHARE = 0.1  # trees stop at one size above that beyond which less weight than this lies
 
 
@@ -98,7 +96,7 @@ def _prepare(
     return Shared(bins, records.subject, follow_up, events, judged, search, basis, courses)
 
 
-def _allowance(share: np.ndarray, n_trees: float, max_splits: int) -> Allowance:
+def _allowance(share: np.ndarray, n_trees: int, max_splits: int) -> Allowance:
     """About ``n_trees`` trees, dealt to the families by their shares."""
     by_family = share.sum(axis=(1, 2, 3))
     dealt = np.round(by_family * n_trees).astype(int)

@@ -12,12 +12,10 @@ from rhf._compiled import kernel
 from rhf.data.grid import cell_of
 from rhf.forest.binning import N_BINS
 from rhf.forest.tuned.follow_up import Pieces
-from rhf.forest.tuned.regression import Sample, as_table, fit_terms, regress
+from rhf.forest.tuned.regression import Sample, as_table, fit_terms
 from rhf.forest.tuned.search import Search, systematic
 from rhf.forest.tuned.terms import Basis, Courses
 from rhf.storage.archive import Part, require
-
-__all__ = ["Sample", "Starts", "fit_start", "regress"]
 
 _LEAST_MOMENTS, _MOST_MOMENTS = 1500, 20_000
 _NEGLIGIBLE = 0.002  # the range of a covariate's log hazard ratio
