@@ -109,7 +109,7 @@ def normal_label(text: str) -> str:
 def warn_of_lookalikes(what: str, names: Iterable[str]) -> None:
     """Warn of names that differ only in letter case or in the form of a dash or a sign."""
     seen: dict[str, str] = {}
-    for name in sorted(names):
+    for name in names:
         key = unicodedata.normalize("NFKC", name).upper().translate(_ALIKE).rstrip(".")
         if (other := seen.setdefault(key, name)) != name:
             warn(

@@ -116,7 +116,7 @@ def to_categories(
     column = as_text(column).as_labels().without([*MISSING, *column.with_codes(missing)])
     levels: list[Any] = _labelled(column)
     if known is None:
-        warn_of_lookalikes(f"In {column.name!r}, the levels", levels)
+        warn_of_lookalikes(f"In {column.name!r}, the levels", sorted(levels))
     else:  # The model may have been fitted to the codes, in a file without labels.
         codes, familiar = _respell(column.texts.to_pylist(), known), set(known)
         levels = [

@@ -201,7 +201,7 @@ def test_a_long_table_with_other_names_is_not_silently_taken_as_wide():
 
 
 def test_likely_slips_get_a_warning():
-    with pytest.warns(DataWarning, match="PULSE. and .pulse. are kept apart"):
+    with pytest.warns(DataWarning, match="pulse. and .PULSE. are kept apart"):
         build_timeline(PULSE.assign(variable=["pulse", "PULSE"]), ONE)
     with pytest.warns(DataWarning, match="No measurement enters any record"):
         build_timeline(PULSE.assign(time=2020), ONE)
