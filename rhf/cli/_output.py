@@ -21,8 +21,8 @@ MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 # What a spreadsheet would run as a formula, unless it is a plain number such as -7.
 _FORMULA = r"^\s*[-=+@]"
 _NUMBER = r"^[-+]?\d+\.?\d*$"
-_OTHER_FORMATS = (".xls", ".ods", ".json", ".feather", ".zip", ".bz2", ".xz", ".rhf", ".html")
-_OTHER_FORMATS += (".dta", ".sav", ".sas7bdat", ".xpt", ".rds", ".rdata", ".rda")
+_OTHER_FORMATS = [".xls", ".ods", ".json", ".feather", ".zip", ".bz2", ".xz", ".rhf", ".html"]
+_OTHER_FORMATS += [".dta", ".sav", ".sas7bdat", ".xpt", ".rds", ".rdata", ".rda"]
 
 
 def check_output(path: FilePath | None, inputs: Iterable[FilePath | None] = ()) -> None:

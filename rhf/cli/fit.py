@@ -286,6 +286,7 @@ def _estimator(options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         raise click.UsageError("--shrinkage applies only to --leaf-hazard shrunk.")
     if "feature_weights" in given:
         given["feature_weights"] = dict(map(_named_weight, given["feature_weights"]))
+    estimator: Any
     if "horizon" in given:
         estimator, chooser = rhf.ForecastForest, "--horizon"
     elif needing := ["--cause"] * bool(options["causes"]) + [

@@ -54,7 +54,8 @@ def cut_at_jumps(
     events = np.append(0, np.cumsum(copies))[np.searchsorted(times, cuts, side="right")]
     exposure = _exposure_until(cuts, records, weight)
     ends = [0, *np.searchsorted(cuts, grid[:-1]), len(cuts) - 1]
-    waiting, added = list(pairwise(ends)), []
+    waiting = list(pairwise(ends))
+    added: list[int] = []
     while waiting and len(grid) + len(added) < max_cells:
         low, high = waiting.pop()
         inner = np.arange(low + 1, high)

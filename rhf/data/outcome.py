@@ -66,7 +66,7 @@ def outcome_columns(y: Any, need_event: bool | None) -> dict[str, pd.Series]:
                 f"its columns are {listed(table.names)}. Rename them to id, start, stop and event; "
                 "one row per subject needs no id, nor a start at 0." + hint
             )
-    made = {"id": np.arange, "start": np.zeros}
+    made: dict[str, Callable[[int], np.ndarray]] = {"id": np.arange, "start": np.zeros}
     return {
         role: pd.Series(made[role](table.n_rows))
         if j is None
@@ -283,6 +283,12 @@ def cause_key(value: Any) -> float | str:
     except ValueError:
         return word
     return number if np.isfinite(number) else word
+
+
+def require_statuses(y: Any) -> None:
+    """Refuse a table that does not say how every record ends."""
+    column = outcome_columns(y, need_event=True)["event"]
+    _statuses(column, lambda row: f"Row {row + 1}", "Enter the event, or the code for none")
 
 
 def _statuses(column: pd.Series, locate: Locate, remedy: str) -> tuple[np.ndarray, Any]:

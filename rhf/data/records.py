@@ -173,7 +173,7 @@ def as_records(
     labels = (1,) if causes is None else checked_causes(causes)
     if isinstance(y, Records):
         if need_event and not y.has_event:
-            raise DataError("These records were read without their event column.")
+            raise DataError("These records have no usable event column, and this needs one.")
         same = [*map(cause_key, labels)] == [*map(cause_key, y.causes)]
         if causes is not None and y.has_event and not same:
             raise DataError(

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rhf.data.columns import plain
+from rhf.data.outcome import require_statuses
 from rhf.data.records import Records
 from rhf.errors import DataError, worded
 from rhf.evaluation import wording
@@ -169,6 +170,8 @@ def evaluate(
     use_oob = oob is None or bool(oob)
     if isinstance(model, Forecaster):
         _refuse("a hazard model", times=times, breaks=breaks)
+        if not isinstance(y, Records):  # A forecaster takes a blank for no event so far.
+            require_statuses(y)
         paths = model.attach(X, y, oob=use_oob)
         if oob:
             require_oob(paths)

@@ -14,6 +14,7 @@ from rhf.evaluation._sample import Sample
 from rhf.evaluation._uncertainty import ratio
 
 _DEFAULT_LANDMARKS = 5
+_TIES_AT_A_VISIT = 5
 
 
 class Outcomes(NamedTuple):
@@ -70,14 +71,24 @@ def choose_landmarks(
 ) -> tuple[np.ndarray, float]:
     """Fill in what is not given, so that five windows span about 90% of the events."""
     records = sample.records
-    last = float(np.quantile(records.stop[event_records(records, sample.counted)], 0.9))
+    events = records.stop[event_records(records, sample.counted)]
+    last = float(np.quantile(events, 0.9))
     entry = records.start[records.offsets[:-1]][sample.counted]
     # With late entry, hardly anyone is at risk at the very first entry.
     first = float(np.quantile(entry[entry < last], 0.25, method="lower"))
     period = records.period
+    # If events are seen only at a few visits, a window should run from one visit to another.
+    visits = np.unique(events[events > first])
+    scheduled = not period and 0 < _TIES_AT_A_VISIT * len(visits) <= len(events)
     if horizon is None:
         horizon = _rounded((last - first) / _DEFAULT_LANDMARKS, period)
+        if scheduled:
+            horizon = visits[np.abs(visits - first - horizon).argmin()] - first
     horizon = checked_horizon(horizon)
+    if landmarks is None and scheduled:
+        starts = np.append(first, visits)
+        if (fits := np.isin(records.snap(starts + horizon), visits)).any():
+            landmarks = _spaced(starts[fits])
     if landmarks is None:
         span = max(last - first - horizon, 0)
         step = _rounded(span / (_DEFAULT_LANDMARKS - 1), period)
@@ -109,6 +120,10 @@ def among_landmarks(sample: Sample, learned: ArrayLike, horizon: float, reach: f
     landmarks = landmarks[(10 * at_risk >= at_risk.max()) & (4 * known > at_risk)]
     if not len(landmarks):
         return choose_landmarks(sample, None, horizon)[0]
+    return _spaced(landmarks)
+
+
+def _spaced(landmarks: np.ndarray) -> np.ndarray:
     places = np.linspace(0, len(landmarks) - 1, _DEFAULT_LANDMARKS).round().astype(int)
     return landmarks[np.unique(places)]
 

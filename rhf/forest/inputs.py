@@ -180,7 +180,9 @@ def column_places(name: str, columns: Any, table: Columns) -> list[int]:
     if len(wanted) == table.n_columns and all(isinstance(c, bool | np.bool_) for c in wanted):
         return np.flatnonzero(wanted).tolist()
     places: dict[Any, int] = {label: j for j, label in enumerate(table.names or [])}
-    labelled = {int(label): j for j, label in enumerate(table.labels or []) if label.isdecimal()}
+    labelled: dict[Any, Any] = {
+        int(label): j for j, label in enumerate(table.labels or []) if label.isdecimal()
+    }
     places |= labelled | {j: j for j in range(table.n_columns)}
     if both := [c for c in wanted if labelled.get(c, places.get(c)) != places.get(c)]:
         warn(

@@ -216,7 +216,7 @@ def _frequency(stop: np.ndarray, record: np.ndarray) -> np.ndarray:
     """How probable it is that another record has each of these stops."""
     _, first, back = np.unique(record, return_index=True, return_inverse=True)
     _, place, copies = np.unique(stop.ravel()[first], return_inverse=True, return_counts=True)
-    once = min(1, (2 * np.count_nonzero(copies == 2) + 1) / max(np.count_nonzero(copies == 1), 1))
+    once = min(1.0, (2 * int(np.sum(copies == 2)) + 1) / max(int(np.sum(copies == 1)), 1))
     return (np.maximum(copies - 1, once) / len(first))[place][back].reshape(stop.shape)
 
 

@@ -86,3 +86,10 @@ def test_a_timeline_keeps_causes_and_todays_value_for_the_forecast(files, model,
     X_own, y_own = split(records[:3].assign(stop=[*records["stop"][:2], today + 1]))
     np.testing.assert_allclose(found["risk"], model.forecast(X_own, y_own, today)["risk"])
     assert X_own["bilirubin"].iloc[-1] == own["bilirubin"].iloc[-1]
+
+
+def test_scores_need_the_status_of_every_record(model):
+    with pytest.raises(rhf.DataError, match="Row 3: the event status is missing"):
+        rhf.evaluate(model, X, Y.assign(event=Y["event"].mask(Y.index == 2)))
+    with pytest.raises(rhf.DataError, match="named 'event'"):
+        rhf.evaluate(model, X, Y.drop(columns="event"))

@@ -126,3 +126,16 @@ def test_no_events_and_too_few_trees_are_refused(forest):
         evaluate(forest, X, y.assign(event=0))
     with pytest.raises(rhf.DataError, match="grow more trees"):
         evaluate(rhf.RandomHazardForest(2).fit(X, y), X, y)
+
+
+@pytest.mark.parametrize(
+    ("visits", "horizon", "landmarks"), [([1], 1, [0]), ([3, 6, 12, 24, 36, 60], 6, [0, 6])]
+)
+def test_default_windows_run_from_one_scheduled_visit_to_another(visits, horizon, landmarks):
+    rng = np.random.default_rng(0)
+    visit = rng.geometric(0.25, 400)
+    time = np.take(visits, visit - 1, mode="clip")
+    X, y = rng.normal(size=(400, 1)), pd.DataFrame({"time": time, "event": visit <= len(visits)})
+    scores = rhf.evaluate(rhf.RandomHazardForest(30).fit(X, y), X, y, n_bootstrap=0).landmark
+    assert (scores.horizon, list(scores.by_time["time"])) == (horizon, landmarks)
+    np.testing.assert_allclose(scores.by_time["predicted"], scores.by_time["observed"], atol=0.04)

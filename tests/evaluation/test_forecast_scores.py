@@ -54,7 +54,7 @@ def test_scores_and_paired_differences_equal_those_of_riskregression():
 
 def test_net_benefit_and_the_overall_scores_by_hand():
     y = table(
-        *[(1, 0, 1, "a"), (2, 0, 1.5, "none"), (3, 0, 2, "b"), (4, 0, 5, "a"), (5, 0, 3, "a")]
+        *[(1, 0, 1, "a"), (2, 0, 1.5, "left"), (3, 0, 2, "b"), (4, 0, 5, "a"), (5, 0, 3, "a")]
     )
     given = pd.DataFrame({"id": [1, 2, 3, 4, 5], "risk": [0.9, 0.5, 0.3, 0.1, 0.25]})
     given = given.assign(now=0, horizon=3, cause="a")
@@ -68,7 +68,7 @@ def test_net_benefit_and_the_overall_scores_by_hand():
     assert value["brier"] == pytest.approx(0.2 * 0.01 + late * (0.09 + 0.01 + 0.5625))
     assert value["observed_over_expected"] == pytest.approx((0.2 + late) / 0.41)
     assert scores.by_landmark.loc[0, "at_risk":"controls"].tolist() == [5, 2, 1, 2]
-    assert "'none' is taken as no event" in str(scores)
+    assert "'left' is taken as no event" in str(scores)
 
 
 def test_a_hazard_models_forecasts_get_its_landmark_scores():

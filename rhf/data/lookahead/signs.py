@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from rhf.data.lookahead.sample import Column, Sample
 
@@ -126,7 +125,7 @@ def measured_at_stop(column: Column, sample: Sample) -> str | None:
     at = np.flatnonzero(sample.joined & (change > 0))
     if len(at) < 5 * _FEWEST:
         return None
-    ranks = rankdata([change[at], sample.length[at], sample.length[at - 1]], axis=1) / len(at)
+    ranks = _ranks(change[at], sample.length[at], sample.length[at - 1]) / len(at)
     # Compare like visits, since a schedule can put a long record after a large change.
     _, visit, counts = np.unique(sample.visit[at], return_inverse=True, return_counts=True)
     ranks -= np.array([np.bincount(visit, row) / counts for row in ranks])[:, visit]
@@ -143,9 +142,7 @@ def cut_to_fit_follow_up(sample: Sample) -> bool:
     counts, ended = sample.counts, sample.ends_in_event
     if len(counts) < 5 * _FEWEST or not _FEWEST <= ended.sum() <= len(counts) - _FEWEST:
         return False
-    time, last_visit, number = _standardised(
-        rankdata([sample.follow_up, sample.last_visit, counts], axis=1)
-    )
+    time, last_visit, number = _standardised(_ranks(sample.follow_up, sample.last_visit, counts))
     return bool(
         counts.mean() >= 3
         and time @ last_visit > 0.8
@@ -213,6 +210,10 @@ def adding_up_to_follow_up(columns: dict[int, Summary], sample: Sample) -> list[
         return []
     lost_without = (np.square(slopes) / np.diag(inverse))[1:]
     return [j for j, lost in zip(usable, lost_without, strict=True) if lost > 0.1]
+
+
+def _ranks(*rows: np.ndarray) -> np.ndarray:
+    return np.array([pd.Series(row).rank() for row in rows])
 
 
 def _standardised(rows: np.ndarray) -> np.ndarray:

@@ -84,7 +84,7 @@ def _parse(texts: Sequence[str], form: str) -> np.ndarray:
     except (ValueError, re.error) as error:
         raise DataError(f"{form!r} is not a date format: {error}") from None
     parsed = times.tz_localize(None).to_numpy().astype(TIME_TYPE)
-    for place in np.flatnonzero(np.isnat(parsed)):
+    for place in np.flatnonzero(np.isnat(parsed)).tolist():
         parsed[place] = parse_far(texts[place], form)
     return parsed
 

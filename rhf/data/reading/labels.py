@@ -125,8 +125,8 @@ def to_categories(
         ]
     categories = sorted(set(levels), key=str)
     position = {level: index for index, level in enumerate(categories)}
-    codes = column.spread(np.array([position[level] for level in levels], dtype=np.int32), -1)
-    return pd.Categorical.from_codes(codes, pd.Index(categories))
+    places = column.spread(np.array([position[level] for level in levels], dtype=np.int32), -1)
+    return pd.Categorical.from_codes(places, pd.Index(categories))
 
 
 def _respell(levels: list[str], known: Sequence[Any]) -> list[Any]:

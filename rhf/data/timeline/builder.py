@@ -198,7 +198,8 @@ class Timeline:
 
     def __init__(self, measurements: Any, subjects: Any, **options: Any) -> None:
         self._measurements, self._subjects = measurements, subjects
-        self._options = Options(**(_DEFAULTS | {"closing": False} | options))
+        settings: dict[str, Any] = {**_DEFAULTS, "closing": False, **options}
+        self._options = Options(**settings)
         self.attrs: dict[str, Any] = {}
 
     def batches(self) -> Iterator[pd.DataFrame]:
