@@ -75,6 +75,25 @@ def test_every_method_is_scored_on_the_same_test_records(tmp_path, monkeypatch):
     assert (table["auc_incident"].drop("no_covariates") > 0.55).all()
 
 
+def test_history_is_made_of_measured_values_and_is_asked_for_by_name(tmp_path):
+    hours = sepsis_hours(40)
+    hours.loc[hours["ICULOS"] % 3 == 1, "HR"] = np.nan
+    hours.to_parquet(tmp_path / "hours.parquet")
+    physionet2019.prepare(tmp_path / "hours.parquet", tmp_path, {"split_seed": 0})
+    study = Study(tmp_path)
+    _, (X, y) = icu_comparison.with_history(study)
+    plain, _ = study.frames("test", indicators=True)
+    pd.testing.assert_series_equal(X["HR"], plain["HR"])
+    measured = plain["HR"].where(plain["HR_missing"] == 0)
+    assert measured.isna().any() and "Age_max" not in X and "HR_missing" not in X
+    highest = measured.groupby(y["id"]).cummax().groupby(y["id"]).ffill()
+    np.testing.assert_allclose(X["HR_max"], highest, rtol=1e-6)
+
+    icu_comparison.score(tmp_path, "no_covariates+history", {}, {}, [], threads=1)
+    facts = json.loads((tmp_path / "methods/no_covariates+history.json").read_text())
+    assert facts["label"] == "No covariates with history"
+
+
 def test_differences_are_paired_by_patient():
     loss = pd.DataFrame({"rhf": [1.0, 1.0], "other": [np.e - 1, 2.0]})
     row = icu_comparison.paired_losses(loss).loc["other"]

@@ -68,7 +68,7 @@ def score(
     expected = paths.integral(np.arange(len(test)), test.start, test.stop)
     table = y_test.sort_values(["id", "start"])[["id", "start", "stop"]]
     table = table.assign(hazard=expected / (test.stop - test.start), loss=record_losses(prediction))
-    scores = {}
+    scores: dict[str, float] = {}
     for name, estimate in (
         ("auc_incident", evaluation.incident_auc(paths).integrated),
         ("observed_over_expected", evaluation.calibration(paths).ratio),

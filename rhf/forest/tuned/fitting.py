@@ -105,7 +105,7 @@ def _allowance(share: np.ndarray, n_trees: int, max_splits: int) -> Allowance:
     if any(count and family.focused for count, family in zip(dealt, FAMILIES, strict=True)):
         dealt[0] = max(dealt[0], 1)
     within = np.cumsum(share.sum(axis=(0, 1, 2)))
-    needed = min(np.searchsorted(within, 1 - _LARGER_SHARE) + 1, len(SIZES) - 1)
+    needed = min(int(np.searchsorted(within, 1 - _LARGER_SHARE)) + 1, len(SIZES) - 1)
     return Allowance(dealt, min(int(SIZES[needed]), max_splits))
 
 
@@ -117,7 +117,7 @@ def _assemble(
     bag = np.repeat(np.arange(len(bags)), [len(one.family) for one in bags])
     start = np.where(np.array([f.log_linear for f in FAMILIES])[family], bag, -1)
     kept = np.argsort(start, kind="stable")
-    kept = kept[weights.any(axis=(1, 2, 3))[family[kept]]]
+    kept = kept[weights.sum(axis=(1, 2, 3))[family[kept]] > 0]
     trees = Trees.joined([one.trees for one in bags])
     return Mixture(
         grid,

@@ -10,6 +10,7 @@ import numpy as np
 from rhf._compiled import helper, kernel
 from rhf.forest.leaves import smooth_cells, smoothed_baseline
 
+_A = np.ndarray
 _NOTHING = np.zeros((0, 0))
 _NO_EVENTS = np.zeros(0, np.uint16), np.zeros(0, np.uint16), _NOTHING, np.zeros((0, 0, 0))
 
@@ -59,7 +60,7 @@ def _with_scratch(
     kernel: np.ndarray,
     pulls: np.ndarray,
     sizes: np.ndarray,
-) -> tuple[np.ndarray, ...]:
+) -> tuple[_A, _A, _A, _A, _A, _A, _A, _A, _A]:
     baseline, n_leaves = smoothed_baseline(events, exposure, kernel), len(splits) + 1
     by_node = np.empty((4 + len(pulls), 2 * n_leaves, len(baseline)))
     lineage = np.empty((2, n_leaves), np.int64)

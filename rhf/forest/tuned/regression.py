@@ -130,12 +130,14 @@ def _changes_called_for(lines: Terms, sample: Sample, courses: Courses, fit: _Fi
     variance = values**2 @ information - mean**2 * information.sum(axis=0)
     squared = score**2 / (variance + 1e-3)
     squared[: courses.n_smooth] += _SMOOTH_BONUS
-    line, course = [], []
+    line: list[int] = []
+    course: list[int] = []
     changing = fit.terms[fit.terms.course > 0]
     same = lines.alike(changing)
     for j in np.flatnonzero(squared.max(axis=0) > 2 * np.log(16 * max(len(lines), 10))):
         have = changing.course[same[j]]
-        wanted = [1 + squared[:, j].argmax(), *range(1, 1 if len(have) else 1 + courses.n_smooth)]
+        best = 1 + int(squared[:, j].argmax())
+        wanted = [best, *range(1, 1 if len(have) else 1 + courses.n_smooth)]
         course += np.setdiff1d(wanted, have).tolist()
         line += [j] * (len(course) - len(line))
     found = lines[np.array(line, dtype=np.int64)]

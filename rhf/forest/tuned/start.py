@@ -83,7 +83,8 @@ class Starts:
     ) -> np.ndarray:
         """Starts x pairs: the hazard ratio of ``bins[:, rows[place[p]]]`` in ``cell[p]``."""
         logs, level = np.empty((len(self.starts), len(place))), np.empty(len(rows))
-        _log_ratios(*vars(self).values(), bins, rows, place, cell, level, logs)
+        own = self.starts, self.features, self.baselines, self.changes, self.lines, self.courses
+        _log_ratios(*own, bins, rows, place, cell, level, logs)
         return np.exp(logs, out=logs)
 
     def applied(self, bins: np.ndarray, pieces: Pieces) -> Pieces:
