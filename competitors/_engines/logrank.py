@@ -5,30 +5,31 @@ is a position and one pass scores a cut.
 """
 
 import numpy as np
-from numba import njit
+
+from rhf._compiled import helper, kernel
 
 # Cuts are scored side by side in groups of this many, which the compiler turns into vector code.
 _LANES = 16
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def _below(state: np.ndarray, n: int) -> int:
     """A random integer in [0, n), by SplitMix64: a tree owns its stream, whatever the thread."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     z = state[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64(((z >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32)))
+    return np.int64(((z >> np.uint64(32)) * np.uint64(n)) >> np.uint64(32))
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def _draw(state: np.ndarray, items: np.ndarray, place: int, n: int) -> None:
     """One step of a shuffle of the first `n` items: move a random later one to `place`."""
     other = place + _below(state, n - place)
     items[place], items[other] = items[other], items[place]
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def node_terms(members: np.ndarray, time: np.ndarray, event: np.ndarray, terms: np.ndarray) -> int:
     """Fill `terms` with each member's residual and two weights, and return the node's events.
 
@@ -38,7 +39,7 @@ def node_terms(members: np.ndarray, time: np.ndarray, event: np.ndarray, terms: 
     n, tied, events = len(members), 0, 0
     for i in range(n):
         tied += event[members[i]]
-        terms[i] = 0
+        terms[i, 0] = terms[i, 1] = terms[i, 2] = 0
         if i + 1 == n or time[members[i + 1]] != time[members[i]]:
             share = 1 / (i + 1)
             a = tied * (i + 1 - tied) / max(i, 1) * share
@@ -52,11 +53,12 @@ def node_terms(members: np.ndarray, time: np.ndarray, event: np.ndarray, terms: 
     return events
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def score_cuts(values: np.ndarray, terms: np.ndarray, cuts: np.ndarray, sums: np.ndarray) -> None:
     """Fill `sums` with each cut's left size, log-rank numerator and variance."""
-    sums[:] = 0
     size, numerator, variance = sums[0], sums[1], sums[2]
+    for c in range(len(cuts)):
+        size[c] = numerator[c] = variance[c] = 0
     for i in range(len(values)):
         value, residual, a, b = values[i], terms[i, 0], terms[i, 1], terms[i, 2]
         for c in range(len(cuts)):
@@ -67,7 +69,7 @@ def score_cuts(values: np.ndarray, terms: np.ndarray, cuts: np.ndarray, sums: np
             variance[c] += y * (a - b * y)
 
 
-@njit(cache=True, nogil=True)
+@helper()
 def _partition(members: np.ndarray, ranks: np.ndarray, cut: int, spare: np.ndarray) -> int:
     """Move the members at or below the cut to the front, keeping order, and count them."""
     left = right = np.uint64(0)
@@ -78,10 +80,9 @@ def _partition(members: np.ndarray, ranks: np.ndarray, cut: int, spare: np.ndarr
         right += np.uint64(1) - goes_left
     for i in range(right):
         members[left + np.uint64(i)] = spare[i]
-    return int(np.int64(left))
+    return np.int64(left)
 
 
-@njit(cache=True, nogil=True)
 def grow(
     ranks: np.ndarray,
     time: np.ndarray,
@@ -99,21 +100,40 @@ def grow(
     """
     state = np.array([seed], np.uint64)
     n_features, n = ranks.shape
-    bag, taken = np.empty(n, np.uint32), 0
-    for i in range(n):
-        bag[taken] = i
-        taken += _below(state, n - i) < n_drawn - taken
-    nodes = np.empty((2 * n_drawn, 5), np.int32)
-    nodes[0, 0], nodes[0, 1] = 0, n_drawn
+    bag, nodes = np.empty(n, np.uint32), np.empty((2 * n_drawn, 5), np.int32)
     features, spare = np.arange(n_features), np.empty(n_drawn + 1, np.uint32)
     values, terms = np.empty(n_drawn, np.float32), np.empty((n_drawn, 3), np.float32)
     cuts = np.zeros(-(-n_cuts // _LANES) * _LANES, np.float32)
     sums = np.empty((3, len(cuts)), np.float32)
-    last_seen, visit = np.zeros(n, np.int32), 0
-    node, n_nodes = -1, 1
+    scratch = features, spare, values, terms, cuts, sums, np.zeros(n, np.int32)
+    settings = n_drawn, node_size, max_features, n_cuts
+    n_nodes = _grow(ranks, time, event, settings, state, scratch, bag, nodes)
+    return bag[:n_drawn].copy(), nodes[:n_nodes].copy()
+
+
+@kernel()
+def _grow(
+    ranks: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
+    settings: tuple[int, int, int, int],
+    state: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
+    bag: np.ndarray,
+    nodes: np.ndarray,
+) -> int:
+    """Fill `bag` and `nodes`, and count the nodes."""
+    n_drawn, node_size, max_features, n_cuts = settings
+    features, spare, values, terms, cuts, sums, last_seen = scratch
+    (n_features, n), taken = ranks.shape, 0
+    for i in range(n):
+        bag[taken] = i
+        taken += _below(state, n - i) < n_drawn - taken
+    nodes[0, 0], nodes[0, 1] = 0, n_drawn
+    node, n_nodes, visit = -1, 1, 0
     while node + 1 < n_nodes:
         node += 1
-        nodes[node, 2:] = 0
+        nodes[node, 2] = nodes[node, 3] = nodes[node, 4] = 0
         begin, end = nodes[node, 0], nodes[node, 1]
         members = bag[begin:end]
         if len(members) < 2 * node_size or node_terms(members, time, event, terms) == 0:
@@ -152,10 +172,10 @@ def grow(
             nodes[n_nodes, 0], nodes[n_nodes, 1] = begin, middle
             nodes[n_nodes + 1, 0], nodes[n_nodes + 1, 1] = middle, end
             n_nodes += 2
-    return bag[:n_drawn].copy(), nodes[:n_nodes].copy()
+    return n_nodes
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def add_curves(
     bag: np.ndarray,
     nodes: np.ndarray,
@@ -168,7 +188,9 @@ def add_curves(
 ) -> None:
     """Add to each row of `total` its leaf's Nelson-Aalen or Kaplan-Meier curve on the grid."""
     n, n_cells = total.shape
-    rows, spare = np.arange(n).astype(np.uint32), np.empty(n + 1, np.uint32)
+    rows, spare = np.empty(n, np.uint32), np.empty(n + 1, np.uint32)
+    for i in range(n):
+        rows[i] = i
     held = np.zeros((len(nodes), 2), np.int64)
     held[0, 1] = n
     curve = np.empty(n_cells + 1)  # one more, for events past the grid
@@ -183,7 +205,8 @@ def add_curves(
             held[child, 0], held[child, 1] = begin, middle
             held[child + 1, 0], held[child + 1, 1] = middle, end
             continue
-        curve[:] = 1.0 if kaplan_meier else 0.0
+        for k in range(n_cells + 1):
+            curve[k] = 1.0 if kaplan_meier else 0.0
         first, after, tied = nodes[node, 0], nodes[node, 1], 0
         for i in range(first, after):
             tied += event[bag[i]]

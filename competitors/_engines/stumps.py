@@ -12,7 +12,8 @@ of a covariate holds its missing values. Histograms are indexed [part, feature, 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from rhf._compiled import helper, kernel
 
 
 class Binned(NamedTuple):
@@ -35,7 +36,7 @@ class Booster(NamedTuple):
     effects: np.ndarray  # features x bins: the model, as terms of the log hazard
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def add_expected(data: Binned, state: Booster, records: np.ndarray, level: np.ndarray) -> None:
     """Add to every histogram what these records expect with `level` as the function of time."""
     weight, expected, part = state.weight, state.expected, state.part
@@ -43,7 +44,8 @@ def add_expected(data: Binned, state: Booster, records: np.ndarray, level: np.nd
     varying, static, subject = data.varying, data.static, data.subject
     n_varying = varying.shape[1]
     integral = np.zeros(len(level))
-    integral[1:] = np.cumsum(level * widths)[:-1]
+    for b in range(1, len(level)):
+        integral[b] = integral[b - 1] + level[b - 1] * widths[b - 1]
     # A record's exposure is that from the origin to its stop, less that to its start.
     ending, partial = np.zeros((2, len(level))), np.zeros((2, len(level)))
     by_subject = np.zeros(len(part))
@@ -72,11 +74,14 @@ def add_expected(data: Binned, state: Booster, records: np.ndarray, level: np.nd
             passing += ending[p, b]
 
 
-@njit(cache=True, nogil=True)
-def best_stump(events: np.ndarray, expected: np.ndarray) -> tuple[int, np.ndarray]:
-    """The feature and the left bins of the greatest gain; feature -1 if nothing can be split."""
+@helper()
+def _best_stump(events: np.ndarray, expected: np.ndarray, side: np.ndarray) -> int:
+    """The feature of the greatest gain, or -1 if none splits. `side` becomes 1 for right bins."""
     n_bins = events.shape[1]
-    all_events, all_expected = events[0].sum(), expected[0].sum()
+    all_events = all_expected = 0.0
+    for b in range(n_bins):
+        all_events += events[0, b]
+        all_expected += expected[0, b]
     least = 1e-12 * all_expected  # below this, an expectation is rounding error
     best, feature, cut, missing_left = -np.inf, -1, 0, False
     for j in range(len(events)):
@@ -97,47 +102,69 @@ def best_stump(events: np.ndarray, expected: np.ndarray) -> tuple[int, np.ndarra
                     best, feature, cut = gain, j, b
                     # With none seen in training, missing values follow the majority.
                     missing_left = with_missing == 1 if has_missing else u > u_right
-    left = np.arange(n_bins) <= cut
-    left[-1] = missing_left
-    return feature, left
+    for b in range(n_bins):
+        side[b] = b > cut
+    side[-1] = not missing_left
+    return feature
 
 
-@njit(cache=True, nogil=True)
 def boost(data: Binned, state: Booster, rounds: int, learning_rate: float) -> np.ndarray:
     """Add stumps, and return the change that each makes to the held-out negative log likelihood."""
+    chosen, changes = np.arange(len(state.weight), dtype=np.uint32), np.zeros(rounds)
+    state.expected[:] = 0  # start afresh, so that rounding errors do not pile up from call to call
+    add_expected(data, state, chosen, state.level)
+    side, change = np.empty(state.events.shape[-1], np.uint8), np.empty(len(state.level))
+    _add_stumps(data, state, learning_rate, chosen, side, change, np.empty((4, 2)), changes)
+    return changes
+
+
+@kernel(allocates=True)
+def _add_stumps(
+    data: Binned,
+    state: Booster,
+    learning_rate: float,
+    chosen: np.ndarray,
+    side: np.ndarray,
+    change: np.ndarray,
+    by_side: np.ndarray,
+    changes: np.ndarray,
+) -> None:
+    """Plain loops throughout: array expressions would take three times as long to compile."""
     events, expected, level, weight = state.events, state.expected, state.level, state.weight
-    chosen = np.arange(len(weight)).astype(np.uint32)
-    expected[:] = 0  # start afresh, so that rounding errors do not pile up from call to call
-    add_expected(data, state, chosen, level)
-    changes = np.zeros(rounds)
-    for m in range(rounds):
-        j, left = best_stump(events[0], expected[0])
+    v, u, size, step = by_side[0], by_side[1], by_side[2], by_side[3]
+    for m in range(len(changes)):
+        j = _best_stump(events[0], expected[0], side)
         if j < 0:
             break
-        step = np.empty(len(left))
-        for side in (left, ~left):
-            value = learning_rate * np.log(events[0, j][side].sum() / expected[0, j][side].sum())
-            step[side] = value
-        state.effects[j] += step
-        changes[m] = (expected[1, j] * np.expm1(step) - events[1, j] * step).sum()
+        v[0] = v[1] = u[0] = u[1] = size[0] = size[1] = 0.0
+        for b in range(len(side)):
+            v[side[b]] += events[0, j, b]
+            u[side[b]] += expected[0, j, b]
+            size[side[b]] += data.counts[j, b]
+        step[0], step[1] = learning_rate * np.log(v[0] / u[0]), learning_rate * np.log(v[1] / u[1])
+        for b in range(len(side)):
+            own = step[side[b]]
+            state.effects[j, b] += own
+            changes[m] += expected[1, j, b] * np.expm1(own) - events[1, j, b] * own
         # Scale everything by the larger side's factor, after correcting the smaller side.
-        small = left if 2 * data.counts[j][left].sum() < len(weight) else ~left
-        common = np.exp(step[~small][0])
-        ratio = np.exp(step[small][0]) / common
+        small = 0 if 2 * size[0] < len(weight) else 1
+        common = np.exp(step[1 - small])
+        ratio = np.exp(step[small]) / common
         # A record reaches early times if it starts there, and late times if it stops there.
-        bins = data.by_feature[j + 1 if j or not small[0] else 0]
+        bins = data.by_feature[j + 1 if j or side[0] != small else 0]
         n = np.uint64(0)
         for r in range(len(bins)):
             chosen[n] = r
-            n += np.uint64(small[bins[r]])
-        change = level * (ratio - 1)
-        if j == 0:
-            change *= small[:-1]
-            level += change
+            n += np.uint64(side[bins[r]] == small)
+        for b in range(len(level)):
+            change[b] = level[b] * (ratio - 1) * (j > 0 or side[b] == small)
+            level[b] += change[b] * (j == 0)
         add_expected(data, state, chosen[:n], change)
-        if j > 0:
-            for r in chosen[:n]:
-                weight[r] *= ratio
-        expected *= common
-        level *= common
-    return changes
+        for i in range(n if j > 0 else np.uint64(0)):
+            weight[chosen[i]] *= ratio
+        for p in range(2):
+            for feature in range(expected.shape[1]):
+                for b in range(len(side)):
+                    expected[p, feature, b] *= common
+        for b in range(len(level)):
+            level[b] *= common

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter, NelsonAalenFitter
 from lifelines.statistics import logrank_test
+from numba import njit
 
 from competitors._engines.logrank import grow, node_terms, score_cuts
 from tests.competitors.cohorts import baseline_cohort, cumulative, fitted, on_grid, reference
@@ -42,8 +43,8 @@ def test_the_engines_agree():
 def test_one_pass_gives_the_log_rank_statistic():
     x, time, event = tied_sample(200)
     terms, sums = np.empty((200, 3), np.float32), np.empty((3, 11), np.float32)
-    node_terms(np.arange(200, dtype=np.uint32), time, event, terms)
-    score_cuts(x.astype(np.float32), terms, np.arange(11, dtype=np.float32), sums)
+    njit(node_terms)(np.arange(200, dtype=np.uint32), time, event, terms)
+    njit(score_cuts)(x.astype(np.float32), terms, np.arange(11, dtype=np.float32), sums)
     slow = [
         logrank_test(time[x <= c], time[x > c], event[x <= c], event[x > c]).test_statistic
         for c in range(11)
