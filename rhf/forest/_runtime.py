@@ -41,7 +41,3 @@ def _with_bar(results: Iterator[Result], total: int, label: str | None) -> Itera
 
 def slices(total: int, size: int) -> list[slice]:
     return [slice(first, min(first + size, total)) for first in range(0, total, size)]
-
-
-def drop_stale_cache(module_file: str, *callees: str) -> None:
-    """Nothing: ``rhf._compiled`` sees to every module."""
