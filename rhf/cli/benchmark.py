@@ -49,7 +49,9 @@ def _with_shipped_profiles(arguments: list[str], suite: Path) -> list[str]:
 
 def _with_targets_first(arguments: list[str]) -> list[str]:
     """Snakemake gives ``--config`` and its like every word that follows, targets included."""
-    targets, rest, option = [], [], ""
+    targets: list[str] = []
+    rest: list[str] = []
+    option = ""
     for word in arguments:
         later = option and rest[-1] != option
         if word.startswith("-"):
