@@ -84,9 +84,7 @@ def test_a_case_cohort_sample_gives_the_risk_of_the_whole_cohort(model):
     weight = np.where(y["event"], 1, 10)
     fitted = model(1).fit(NOISE, y, weight)
     risk = fitted.predict_risk(-NOISE, y, 0, 1)
-    assert risk.mean() == pytest.approx(
-        200 / weight.sum(), rel=0.15
-    )
+    assert risk.mean() == pytest.approx(200 / weight.sum(), rel=0.15)
 
 
 @each_model

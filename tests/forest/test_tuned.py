@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, xlogy
 
 import rhf
 from rhf import RandomHazardForest, TunedHazardForest
@@ -12,7 +13,7 @@ from rhf.data.records import as_records
 from rhf.forest.binning import fit_binner
 from rhf.forest.leaves import smoothed_baseline, smoothing_kernel
 from rhf.forest.tuned import search
-from rhf.forest.tuned.candidates import FLAT
+from rhf.forest.tuned.candidates import FLAT, STEPS
 from rhf.forest.tuned.follow_up import cut_follow_up
 from rhf.forest.tuned.start import fit_start
 from rhf.forest.tuned.terms import basis_of, with_time
@@ -21,15 +22,43 @@ from tests.forest import twin
 from tests.forest.cohorts import censored_cohort, messy_cohort
 
 
+def steps_of(events, time, cells):
+    """The cells of each step, by recursion."""
+
+    def gain(k):
+        return sum(flat_fit(events[part], time[part]) for part in (cells[:k], cells[k:]))
+
+    cut = max(range(1, len(cells)), key=gain, default=0)
+    if events[cells].sum() <= 2 or gain(cut) <= gain(0) + 5:
+        return [cells]
+    return steps_of(events, time, cells[:cut]) + steps_of(events, time, cells[cut:])
+
+
+def flat_fit(events, time):
+    return events.sum() and xlogy(events.sum(), events.sum() / time.sum()) - events.sum()
+
+
+def stepped_hazard(events, time, above, inherited, pull, log_odds):
+    steps, own = steps_of(events, time, np.arange(len(time))), inherited.copy()
+    for step in (step for step in steps if time[step].any()):
+        expected = above[step] @ time[step]
+        own[step] = (events[step].sum() + pull) / (expected + pull) * expected / time[step].sum()
+    log_odds += sum(flat_fit(events[step], time[step]) - 5 for step in steps) + 5
+    log_odds -= events @ np.log(inherited) - inherited @ time
+    return inherited + expit(log_odds) * (own - inherited)
+
+
 def nested_hazard(v, u, splits, bandwidth, level_pull, shape_pull):
     """Leaves x cells after the given splits, by descent from the root."""
     if bandwidth == FLAT:
         v, u, bandwidth = v.sum(1, keepdims=True), u.sum(1, keepdims=True), 0
-    kernel = smoothing_kernel(bandwidth)
+    kernel = smoothing_kernel(max(bandwidth, 0))
     distance = np.abs(np.subtract.outer(*[np.arange(v.shape[1])] * 2))
     near = np.append(kernel, np.zeros(v.shape[1]))[distance]
     baseline = smoothed_baseline(v, u, kernel)
     home, hazards = np.zeros(len(v), int), {0: baseline}
+    if bandwidth == STEPS:
+        hazards[0] = stepped_hazard(v.sum(0), u.sum(0), baseline, baseline, level_pull, np.inf)
     for s, (leaf, below) in enumerate(splits):
         above, home[below] = hazards[leaf], s + 1
         for child in (leaf, s + 1):
@@ -37,6 +66,9 @@ def nested_hazard(v, u, splits, bandwidth, level_pull, shape_pull):
             target = above * (events.sum() + level_pull) / (above @ time + level_pull)
             relative = near @ (baseline * time) + shape_pull * baseline / target
             hazards[child] = baseline * (near @ events + shape_pull) / relative
+            if bandwidth == STEPS:
+                prior = np.log(20 / shape_pull)
+                hazards[child] = stepped_hazard(events, time, above, target, level_pull, prior)
     return np.array([hazards[leaf] for leaf in home])
 
 
@@ -59,11 +91,12 @@ def crossing_cohort(n, seed):
 
 
 def test_the_hazard_is_the_weighted_sum_of_its_candidates():
-    X, y = crossing_cohort(300, 0)
+    X, y = crossing_cohort(300, 3)
     forest = TunedHazardForest(1, time_grid=8).fit(X, y)
     mixture, bins = forest._ensemble, twin.bins_of(forest, X[:12])
     trees, blend, starts, total = mixture.trees, mixture.blend, mixture.starts, 0.0
     assert len(starts.changes) and blend.weights[:, -1].any() and blend.weights[:, :-1].any()
+    assert blend.weights[:, blend.bandwidths == STEPS].any()
     assert (blend.start >= 0).any() and (blend.start < 0).any()
     for t in range(len(trees)):
         parents = trees.splits[t, : trees.n_splits[t], 0]
@@ -172,6 +205,18 @@ def test_crossing_hazards_are_caught_where_the_default_forest_misses_them():
     train, test = crossing_cohort(1000, 0), crossing_cohort(1000, 1)
     tuned, plain = TunedHazardForest(1).fit(*train), RandomHazardForest(144).fit(*train)
     assert tuned.score(*test) > plain.score(*test) + 0.03
+
+
+def test_a_jump_in_one_group_is_sharp_and_leaves_the_rest_flat():
+    """The hazard is 1, but where the first two covariates are positive it ends at time 0.5."""
+    rng = np.random.default_rng(3)
+    X, time = pd.DataFrame(rng.integers(2, size=(3000, 4))), rng.exponential(size=3000)
+    time[(X[0] & X[1] == 1) & (time > 0.5)] = np.inf
+    forest = TunedHazardForest().fit(X, pd.DataFrame({"event": time < 2, "stop": time.clip(0, 2)}))
+    times = np.linspace(0.02, 1.8, 90)
+    spared, other = forest.predict_hazard(pd.DataFrame([[1, 1, 0, 0], [1, 0, 0, 0]]), times=times)
+    assert np.abs(other - 1).max() < 0.2
+    assert np.abs(spared[times < 0.47] - 1).max() < 0.2 and spared[times > 0.53].max() < 0.1
 
 
 def test_the_start_alone_leads_only_where_trees_add_nothing():

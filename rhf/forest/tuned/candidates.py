@@ -16,7 +16,8 @@ N_STRATA = 4
 N_CUTS = 10
 # A bandwidth of this many cells pools them all, which leaves the course over time to the start.
 FLAT = 10_000.0
-BANDWIDTHS = np.array([0.0, 1.5, 5.0, FLAT])
+STEPS = -1.0  # in place of a bandwidth: the hazard is flat between the jumps that the data call for
+BANDWIDTHS = np.array([STEPS, 0.0, 1.5, 5.0, FLAT])
 # The weight, in events, of the parent's level and of its shape over time.
 PULLS = np.array([[0.5, 20.0], [5.0, 20.0], [0.5, 1000.0], [20.0, 1000.0]])
 SIZES = np.array([0, 2, 4, 8, 16, 32, 64])
@@ -46,6 +47,8 @@ START_ALONE[[family.log_linear for family in FAMILIES], -1, 0, 0] = True
 
 def at_bandwidth(bandwidth: float, *totals: np.ndarray) -> tuple[np.ndarray, ...]:
     """The smoothing kernel, and the totals (with cells last) that it applies to."""
+    if bandwidth == STEPS:
+        return np.zeros(0), *totals
     if bandwidth < FLAT:
         return smoothing_kernel(bandwidth), *totals
     return smoothing_kernel(0), *(own.sum(axis=-1, keepdims=True) for own in totals)

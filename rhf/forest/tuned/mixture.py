@@ -10,7 +10,7 @@ from rhf.forest import averaging
 from rhf.forest.ensemble import Block, Grown, Pairs
 from rhf.forest.leaves import smoothed_baseline
 from rhf.forest.trees import Trees
-from rhf.forest.tuned.candidates import at_bandwidth
+from rhf.forest.tuned.candidates import STEPS, at_bandwidth
 from rhf.forest.tuned.nested import add_weighted_hazards
 from rhf.forest.tuned.start import Starts
 from rhf.storage.archive import Part, require
@@ -59,7 +59,8 @@ class Mixture(Grown):
         starts = Starts.restored(part, n_features, len(part.array("grid", np.float64, None)))
         require(np.all((blend.family >= 0) & (blend.family < n_families)), "families")
         require(np.all((blend.start >= -1) & (blend.start < len(starts.starts))), "starts")
-        least = min(a.min() for a in (weights, blend.bandwidths, blend.pulls, blend.sizes))
+        widths = np.where(blend.bandwidths == STEPS, 0, blend.bandwidths)
+        least = min(a.min() for a in (weights, widths, blend.pulls, blend.sizes))
         require(least >= 0, "blend")
         return blend, starts
 

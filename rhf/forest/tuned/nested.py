@@ -2,14 +2,17 @@
 
 A split near the root can change the shape of the hazard over time, and its descendants inherit
 that shape. Node 0 is the root, and split ``s`` makes the nodes ``2s + 1`` and ``2s + 2``.
-Every kernel serves several settings at once, as bandwidths x pulls x sizes.
+Every kernel serves several settings at once, as bandwidths x pulls x sizes. With an empty
+smoothing kernel, a node's shape changes in steps.
 """
 
 import numpy as np
 
 from rhf._compiled import helper, kernel
 from rhf.forest.leaves import smooth_cells, smoothed_baseline
+from rhf.forest.tuned.steps import find_steps, mix_in_steps
 
+_EVEN_PULL = 20.0  # the pull of the shape that gives a node's steps and its parent's even odds
 _A = np.ndarray
 _NOTHING = np.zeros((0, 0))
 _NO_EVENTS = np.zeros(0, np.uint16), np.zeros(0, np.uint16), _NOTHING, np.zeros((0, 0, 0))
@@ -108,17 +111,29 @@ def _add(
             for k in range(n_cells):
                 both[k] = left[k] + right[k]
 
+    in_steps, ends, evidence = len(kernel) == 0, near_v, near_e[:, 0]  # unused without a smoother
+    for node in range(2 * n_splits + 1 if in_steps else 0):
+        evidence[node] = find_steps(v[node], u[node], ends[node])
+
     # A pull is the weight, in events, of the parent's level and shape.
     for r in range(len(pulls)):
         level_pull, shape_pull, hazard = pulls[r, 0], pulls[r, 1], hazards[r]
         for k in range(n_cells):
             hazard[0, k] = baseline[k]
+        if in_steps:
+            mix_in_steps(v[0], u[0], ends[0], np.inf, baseline, level_pull, hazard[0])
         for node in range(1, 2 * n_splits + 1):
             above, own = hazard[parent[(node - 1) // 2]], hazard[node]
             observed = predicted = level_pull
             for k in range(n_cells):
                 observed += v[node, k]
                 predicted += above[k] * u[node, k]
+            if in_steps:
+                for k in range(n_cells):
+                    own[k] = above[k] * observed / predicted
+                support = evidence[node] - np.log(shape_pull / _EVEN_PULL)
+                mix_in_steps(v[node], u[node], ends[node], support, above, level_pull, own)
+                continue
             for k in range(n_cells):
                 target = above[k] * observed / predicted
                 weight = near_e[node, k] * target + shape_pull * baseline[k]
