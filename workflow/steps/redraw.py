@@ -33,6 +33,7 @@ def redraw(folder: Path) -> None:
             sys.exit(code)
         shutil.rmtree(figures, ignore_errors=True)
         drawn.rename(figures)
+    (folder / "targets.csv").unlink()  # written only for the programs that read a run's copy
 
 
 if __name__ == "__main__":
