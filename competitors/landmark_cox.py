@@ -87,7 +87,8 @@ class LandmarkCox(Forecaster):
         return kinds, beta[1:], whole.baseline(beta)
 
     def _tables(self, cohort: Cohort, rows: Moments) -> dict[str, pd.DataFrame]:
-        table, X, mixed = self.history(cohort, rows), self.history.covariates(cohort), {}
+        table, X = self.history(cohort, rows), self.history.covariates(cohort)
+        mixed: dict[str, np.ndarray] = {}
         elapsed = rows.now - cohort.start[cohort.first][rows.subject]
         for name, model in self.mixed.items():
             time, value, new = self._measurements(cohort, X[name])

@@ -109,7 +109,7 @@ def beside_shap(
     X, y = X[kept], y[kept]
     explain = partial(rhf.explain, model, X, y, NOW, exact=False)
     found, wall, cpu = _timed(explain)
-    paths = model.attach(X, y)
+    paths: Any = model.attach(X, y)
     work = f"Explain {len(found.now):,} forecasts, {n_covariates} covariates"
     inputs = f"{len(paths.workings.features)} inputs with the history"
     yield Row(work, f"{inputs}; {cpu:.0f} CPU s", wall, "s")

@@ -13,7 +13,7 @@ _LANES = 16
 
 
 @helper()
-def _below(state: np.ndarray, n: int) -> int:
+def _below(state: np.ndarray, n: int) -> np.int64:
     """A random integer in [0, n), by SplitMix64: a tree owns its stream, whatever the thread."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     z = state[0]
@@ -70,7 +70,7 @@ def score_cuts(values: np.ndarray, terms: np.ndarray, cuts: np.ndarray, sums: np
 
 
 @helper()
-def _partition(members: np.ndarray, ranks: np.ndarray, cut: int, spare: np.ndarray) -> int:
+def _partition(members: np.ndarray, ranks: np.ndarray, cut: int, spare: np.ndarray) -> np.int64:
     """Move the members at or below the cut to the front, keeping order, and count them."""
     left = right = np.uint64(0)
     for member in members:
@@ -128,7 +128,7 @@ def _grow(
     (n_features, n), taken = ranks.shape, 0
     for i in range(n):
         bag[taken] = i
-        taken += _below(state, n - i) < n_drawn - taken
+        taken += int(_below(state, n - i) < n_drawn - taken)
     nodes[0, 0], nodes[0, 1] = 0, n_drawn
     node, n_nodes, visit = -1, 1, 0
     while node + 1 < n_nodes:

@@ -28,8 +28,9 @@ class Predictor:
         if isinstance(self.model, HazardModel) and horizon is not None:  # as predict_risk reads it
             given, y = y, as_records(y, need_event=None, keep_closing=True)
             matched(self.table, given, y)
-        ours = isinstance(self.model, Forecaster | HazardModel)
-        self._paths: Any = ours and self.model.attach(self.table, y)
+        self._paths: Any = None
+        if isinstance(self.model, Forecaster | HazardModel):
+            self._paths = self.model.attach(self.table, y)
         self._workings: Any = getattr(self._paths, "workings", None)
         if self._workings is None:
             raise DataError(

@@ -155,4 +155,4 @@ def _lapses(column: np.ndarray, records: Records) -> bool:
     """Whether a value is more often followed by a blank than by itself."""
     known = (column[:-1] != MISSING) & (records.subject[1:] == records.subject[:-1])
     blank, repeated = column[1:] == MISSING, column[1:] == column[:-1]
-    return np.count_nonzero(known & blank) > np.count_nonzero(known & repeated)
+    return bool(np.count_nonzero(known & blank) > np.count_nonzero(known & repeated))

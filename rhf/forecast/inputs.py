@@ -167,7 +167,8 @@ def learn_inputs(
 ) -> Inputs:
     """Choose the inputs and their bins, from the covariates alone."""
     scale = np.array([_scale(f, column) for f, column in zip(binner.features, bins, strict=True)])
-    varying = np.flatnonzero([with_history and history.changes(c, records).any() for c in bins])
+    changing = [history.changes(column, records).any() for column in bins if with_history]
+    varying = np.flatnonzero(changing)
     untaught = np.zeros((len(varying), *projection.SHAPE))
     inputs = Inputs(scale, varying, history.pace_of(records), horizon, untaught, varying, binner)
 

@@ -97,7 +97,7 @@ def draw_moments(
             parts.append((spell, spells.start[spell], np.full(len(spell), weight * entry_weight)))
         most = max(_LEAST_OTHERS, _OTHERS_PER_CASE * sum(len(part[0]) for part in parts))
 
-    spell, now, weight = (np.concatenate([part[k] for part in parts]) for k in range(3))
+    spell, now, weights = (np.concatenate([part[k] for part in parts]) for k in range(3))
     times, begins = _schedule(records)
     now = np.minimum(now, np.nextafter(spells.stop[spell], 0))
     if landmarks is None:
@@ -109,7 +109,7 @@ def draw_moments(
     earliest = np.clip(begins[np.searchsorted(times, stop)], now, stop)
     at = stop - (stop - earliest) * rng.random(len(spell))
     within = np.where(at < stop, at - horizon, reach[spell]) <= now
-    return Moments(spell, subject, now, stop, at, cause * within, weight[order] * own_weight)
+    return Moments(spell, subject, now, stop, at, cause * within, weights[order] * own_weight)
 
 
 def _schedule(records: Records) -> tuple[np.ndarray, np.ndarray]:

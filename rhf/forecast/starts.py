@@ -41,7 +41,8 @@ class Starts:
     def lines(self, bins: np.ndarray) -> np.ndarray:
         """The first cell's ratio and the factor from cell to cell, each starts x columns."""
         lines = np.zeros((2, len(self.cap), bins.shape[1]))
-        _log_lines(*vars(self).values(), bins, lines)
+        own = self.effects, self.start, self.feature, self.tilt, self.centre, self.cap
+        _log_lines(*own, bins, lines)
         return np.exp(lines, out=lines)
 
     def ratios(self, bins: np.ndarray, n_cells: int) -> np.ndarray:

@@ -211,14 +211,14 @@ def _sample(runs: np.ndarray, n_events: int, state: np.ndarray, out: np.ndarray)
     """One record at random from each of many equal shares of the runs; none if they are small."""
     n_records, wanted = 0, max(SAMPLED_PER_EVENT * n_events, LEAST_SAMPLED)
     for i in range(len(runs)):
-        n_records += np.int64(runs[i, 1]) - np.int64(runs[i, 0])
+        n_records += int(np.int64(runs[i, 1]) - np.int64(runs[i, 0]))
     if n_records < LEAST_STRIDE * wanted:
         return 0
     i, passed, stride = 0, 0, n_records / wanted
     for n in range(wanted):
-        place = min(np.int64((n + uniform(state)) * stride), n_records - 1)
+        place = min(int((n + uniform(state)) * stride), n_records - 1)
         while place - passed >= np.int64(runs[i, 1]) - np.int64(runs[i, 0]):
-            passed += np.int64(runs[i, 1]) - np.int64(runs[i, 0])
+            passed += int(np.int64(runs[i, 1]) - np.int64(runs[i, 0]))
             i += 1
         record = runs[i, 0] + place - passed
         out[n, 0], out[n, 1] = record, record + 1

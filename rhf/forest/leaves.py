@@ -49,11 +49,9 @@ class LeafRule:
     ) -> np.ndarray:
         """At each size, the sum of the leaf hazards times ``visits``, the time spent there."""
         _, n_leaves, n_cells = events.shape
-        totals = events.copy(), exposure.copy(), visits.copy()
+        totals = events.copy(), exposure.copy(), visits.copy(), trees.splits, baselines
         by_leaf, by_size = np.zeros((2, n_leaves))
-        _expected_by_size(
-            *totals, trees.splits, baselines, *self._arguments(n_cells), by_leaf, by_size
-        )
+        _expected_by_size(*totals, *self._arguments(n_cells), by_leaf, by_size)
         return by_size
 
     def _arguments(self, n_cells: int) -> tuple[int, float, np.ndarray, np.ndarray]:

@@ -145,7 +145,7 @@ def best_cut(
                 if events_right <= min_events - 1 and _lacks(events_right, expected_right):
                     events_right = min_events
             if min(events_left, events_right) > min_events - 1 and gain > max(best, 0.0) + TIE:
-                best, best_place = gain, place
+                best, best_place = gain, int(place)
                 # With none to learn from, missing values follow most of the exposure.
                 total = below_exposure[0, m - 1]
                 missing_right = side == 0 if has_missing else balance > TIE * total
@@ -161,7 +161,7 @@ def best_cut(
     else:
         cut = MISSING - 1
         if best_place < m - 1:  # midway through any bins that are empty in this node
-            cut = (np.int64(order[best_place]) + np.int64(order[best_place + 1]) - 1) // 2
+            cut = int(np.int64(order[best_place]) + np.int64(order[best_place + 1]) - 1) // 2
         for b in range(N_BINS):
             goes_right[b] = b > cut
         goes_right[MISSING] = missing_right

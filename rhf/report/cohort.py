@@ -74,6 +74,7 @@ def of_hazards(model: Any, data: Dataset, scores: Evaluation, words: Words) -> d
     ends = np.unique(np.quantile(events, np.arange(1, n_windows + 1) / n_windows))
     priority = variable_priority(model, X, records, oob=oob, times=ends, groups=data.groups)
     paths = hazard_paths(model, X, records, oob=oob)
+    assert priority.overall is not None
     ranking = priority.overall.loc[priority.ranking().dropna().index[:MOST_RANKED]]
 
     def over_time(function: Any, *arguments: Any, **options: Any) -> str:

@@ -60,7 +60,7 @@ def _narrow(figure: Figure, ax: Axes) -> None:
     names = [text.get_text() for text in old.get_texts()]
     columns = 1 + all(_width(name) <= _LEGEND_LETTERS for name in names)
     new = figure.legend(
-        old.legend_handles,
+        [handle for handle in old.legend_handles if handle],
         ["label"] * len(names),  # matplotlib would hide a name that starts with "_"
         title=old.get_title().get_text() or None,
         loc="outside lower center",

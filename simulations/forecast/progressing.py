@@ -26,8 +26,8 @@ class Progressing(HiddenLevel):
 
     def risks(self, measured: np.ndarray, age: np.ndarray, treated: np.ndarray) -> np.ndarray:
         """The visits make a subject's line normal; quadrature then weighs it by survival."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(6)
-        nodes, weights = np.reshape(np.meshgrid(nodes, nodes), (2, -1)), np.outer(weights, weights)
+        at, mass = np.polynomial.hermite_e.hermegauss(6)
+        nodes, weights = np.reshape(np.meshgrid(at, at), (2, -1)), np.outer(mass, mass)
         prior = np.diag([1, self.slope_sd**-2])
         risk = np.zeros((len(LANDMARKS), len(age), 1))
         for j, now in enumerate(map(steps, LANDMARKS)):

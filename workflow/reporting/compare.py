@@ -22,7 +22,8 @@ def paired(results: Path) -> tuple[Run, str]:
     own, described = read_scores(results / "scores.csv"), read_provenance(results / "run.json")
     ((name, label),) = described["methods"].items()
     unit = [column for column in KEY_COLUMNS if column in own and column != "method"]
-    parts, methods = [], {}
+    parts = []
+    methods: dict[str, dict[str, str]] = {}
     for folder, protocols in shipped_runs().items():
         table = read_scores(folder / "scores.csv")
         parts.append(table[table["protocol"].isin(protocols)])

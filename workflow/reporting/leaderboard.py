@@ -41,7 +41,8 @@ def _board(run: Run, scenarios: list[Scenario], score: Score, focus: str | None)
         and any(one.has(score.name, name) or one.count("failed", name) for one in scenarios)
     ]
     focus = focus or scenarios[0].forest
-    ranks, rows = [_ranks(one, score, methods) for one in scenarios], []
+    ranks = [_ranks(one, score, methods) for one in scenarios]
+    rows: list[Row] = []
     for name in methods:
         own = {
             one: mean_estimate(rank[name], one.folds)

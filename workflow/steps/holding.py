@@ -28,7 +28,7 @@ class Held(Forecaster):
     def fit_forecast(self, train: Cohort, question: Question) -> None:
         self.question, self.methods = question, {}
         for cause in range(question.causes):
-            if (event := train.cause == cause + 1).any():
+            if (event := np.asarray(train.cause) == cause + 1).any():
                 self.methods[cause] = method = self._create()
                 own = replace(train, X=train.X.copy(), event=event, cause=None)
                 method.fit(own, event_grid(train.stop[event], **self._cells))

@@ -139,7 +139,7 @@ def _changes_called_for(lines: Terms, sample: Sample, courses: Courses, fit: _Fi
         best = 1 + int(squared[:, j].argmax())
         wanted = [best, *range(1, 1 if len(have) else 1 + courses.n_smooth)]
         course += np.setdiff1d(wanted, have).tolist()
-        line += [j] * (len(course) - len(line))
+        line += [int(j)] * (len(course) - len(line))
     found = lines[np.array(line, dtype=np.int64)]
     return Terms(
         found.feature, found.values, np.full(len(line), CHANGE), np.array(course, np.int64)

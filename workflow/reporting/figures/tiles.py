@@ -81,8 +81,8 @@ def _inherit_labels(axes: Axes, figure: Figure) -> None:
         axes.set_ylabel(row[0].get_ylabel())
     for own, edge in ((axes.yaxis, row[0].yaxis), (axes.xaxis, column[-1].xaxis)):
         if not len(own.get_ticklocs()) and (labels := edge.get_ticklabels()):
-            look = {"size": labels[0].get_fontsize(), "rotation": labels[0].get_rotation()}
-            own.set_ticks(edge.get_ticklocs(), [label.get_text() for label in labels], **look)
+            texts, size = [label.get_text() for label in labels], labels[0].get_fontsize()
+            own.set_ticks(edge.get_ticklocs(), texts, size=size, rotation=labels[0].get_rotation())
             own.set_tick_params(length=0)
 
 
