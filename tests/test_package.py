@@ -31,7 +31,7 @@ def test_the_benchmark_runs_from_a_wheel_outside_the_checkout(tmp_path):
         assert f"rhf/{needed}" in names
 
     (tmp_path / "work").mkdir()
-    write_method(tmp_path / "work" / "mine.py")
+    write_method(tmp_path / "work" / "mine.py", fit="self.rate = 0.5")
     small = ["--config", "sample_sizes=500", "records=10", "simulations=sim2"]
     done = subprocess.run(
         [sys.executable, "-m", "rhf", "benchmark", "--compare", "mine.py", *small],

@@ -10,7 +10,7 @@ from pathlib import Path
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"```python\n(?P<code>.*?)```(?:\n\n```text\n(?P<shown>.*?)```)?", re.DOTALL)
-WITH_OUTPUT = ["../README.md", "tutorial.md", "explanations.md"]
+WITH_OUTPUT = ["../README.md", "tutorial.md", "explanations.md", "forecasts.md", "intervals.md"]
 
 
 def run(code, names):

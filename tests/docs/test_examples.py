@@ -22,7 +22,8 @@ def empty_folder(tmp_path, monkeypatch):
 def read(page):
     """The page's text, if the other libraries that its examples import are installed."""
     text = (DOCS / page).read_text("utf-8")
-    for library in re.findall(r"^(?:from|import) (\w+)", text, flags=re.MULTILINE):
+    code = "".join(block["code"] for block in BLOCK.finditer(text))
+    for library in re.findall(r"^(?:from|import) (\w+)", code, flags=re.MULTILINE):
         pytest.importorskip(library)
     return text
 

@@ -5,7 +5,11 @@ from rhf.data.records import as_records
 from studies.datasets._survset import original
 from workflow import plugins
 
-DATASETS = plugins.find("dataset")
+DATASETS = {
+    name: source
+    for name, source in plugins.find("dataset").items()
+    if getattr(plugins.load(source), "original", None) is original
+}
 
 
 def load(name):

@@ -124,5 +124,5 @@ def test_threads_are_capped_by_this_host_only_in_a_local_run(tmp_path):
     assert (
         "threads: 500" in snakemake(tmp_path, *arguments, "--profile", ROOT / "profiles/slurm")[1]
     )
-    output = snakemake(tmp_path, "redraw")[1]
+    output = snakemake(tmp_path, "redraw", "--printshellcmds")[1]
     assert f"Provided cores: {available_cpu_count()}" in output

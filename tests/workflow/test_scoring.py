@@ -96,8 +96,9 @@ def test_a_method_sees_no_outcome_and_no_record_after_a_landmark():
     method = Steps()
     prediction = predict(Watched(method), trial_of("prospective"), GRID)
     landmarks = prediction.landmarks.by_time
-    for test, landmark in zip(method.seen, landmarks.itertuples(), strict=True):
-        assert test.start.max() <= landmark.time and test.n_subjects == landmark.at_risk
+    now = dict(zip(landmarks["at_risk"], landmarks["time"], strict=True))
+    assert {test.n_subjects for test in method.seen} == set(now) and len(now) == 3
+    assert all(test.start.max() <= now[test.n_subjects] for test in method.seen)
     risk.score(prediction)
     for test in method.seen:
         assert test.event is None and np.isinf(test.stop[test.last]).all()

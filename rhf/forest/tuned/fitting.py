@@ -98,9 +98,9 @@ def _prepare(
 
 def _allowance(share: np.ndarray, n_trees: int, max_splits: int) -> Allowance:
     """About ``n_trees`` trees, dealt to the families by their shares."""
-    by_family = share.sum(axis=(1, 2, 3))
-    dealt = np.round(by_family * n_trees).astype(int)
-    dealt[by_family.argmax()] = max(dealt.max(), 1)
+    # Rounded one by one, the families with a start could all get none, whatever their joint share.
+    reached = np.round(np.cumsum(share.sum(axis=(1, 2, 3))) * n_trees).astype(int)
+    dealt = np.diff(reached, prepend=0)
     # Focused trees learn which covariates are useful from the first family.
     if any(count and family.focused for count, family in zip(dealt, FAMILIES, strict=True)):
         dealt[0] = max(dealt[0], 1)

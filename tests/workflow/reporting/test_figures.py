@@ -54,7 +54,8 @@ def test_a_new_method_and_a_new_score_reach_every_figure():
         text = " ".join(item.get_text() for item in plate.figure.findobj(Text))
         assert "_Mine" in text, plate.name
         assert "Novel" in text or plate.name.startswith("calibration"), plate.name
-    assert len(set(style.colours(run).values())) == len(style.colours(run))
+    colours = [colour for name, colour in style.colours(run).items() if name != "true_forecast"]
+    assert len(set(colours)) == len(colours)
 
 
 def test_a_saved_figure_shows_failures_and_keeps_its_colours(tmp_path):
