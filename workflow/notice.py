@@ -92,7 +92,7 @@ def _ranking(board: Path, scores: dict[str, dict], short: bool) -> list[str]:
     lines, width = [], max((len(row["label"]) for row in rows), default=0)
     for (protocol, score), group in groupby(rows, itemgetter("protocol", "score")):
         own = list(group)
-        title = f"{TITLES[protocol]}, by {scores[score]['label']}: {len(own)} methods"
+        title = f"{TITLES[protocol]}: {len(own)} methods. Score: {scores[score]['label']}"
         lines += ["", title, f"{'':{width + 6}} mean rank (95%)     score  seconds"]
         for row in own:
             focus = short and row["method"] == row["compared_with"]

@@ -29,7 +29,8 @@ def redraw(folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir="figures", prefix=".partial-") as scratch:
         drawn = Path(scratch, folder.name)
         command = [sys.executable, "-P", "-m", "workflow.reporting", str(folder / "scores.csv")]
-        if code := subprocess.call([*command, "--results", str(folder), "--figures", str(drawn)]):
+        command += ["--results", str(folder), "--figures", str(drawn)]
+        if code := subprocess.call(command, stdout=subprocess.DEVNULL):
             sys.exit(code)
         shutil.rmtree(figures, ignore_errors=True)
         drawn.rename(figures)

@@ -52,6 +52,9 @@ def differences(run: Run, study: Study) -> style.Plate | None:
                 _Point(index, colours[name], estimate.value, *estimate.interval())
                 for index, (name, estimate) in enumerate(zip(others, estimates, strict=True))
             ]
+            if scenario.is_forecast and not scenario.has(score.name, forest):
+                axes.set(xlim=(-1, 1), xticks=[0], xticklabels=["not defined"])
+                continue
             _draw(axes, points, 0.0, clip=min(score.sign, 0))
             _mark_missing(axes, scenario, others, points)
     for axes, score in zip(grid[0], scores, strict=True):
