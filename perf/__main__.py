@@ -1,12 +1,14 @@
 """Run the measurements and print them as a Markdown table."""
 
 import tempfile
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 import click
 
 from perf.measure import HEADER
+from rhf import DataWarning
 
 # A part is the function `measure` of a module, or the function named after the dot.
 PARTS = (
@@ -38,6 +40,7 @@ def main(parts: tuple[str, ...], keep: Path | None) -> None:
 
     The icu parts need about 10 GB of memory and 1 GB in the temporary folder.
     """
+    warnings.simplefilter("ignore", DataWarning)  # the paper's protocol looks ahead by design
     click.echo(HEADER)
     with tempfile.TemporaryDirectory() as shared:
         for part in parts or PARTS:

@@ -50,7 +50,9 @@ def fit_core(
     in_bag, learnable = _bags(training, moments, rng)
     # One BLAS thread each keeps to n_jobs, and keeps the result independent of it.
     with threadpool_limits(1, "blas"):
-        inputs = learn_inputs(binner, bins, records, moments, plan.horizon, plan.history, rng)
+        inputs = learn_inputs(
+            binner, bins, records, moments, plan.horizon, plan.history, rng, threads
+        )
         record = records.latest(moments.subject, moments.now)
         states = inputs.at(Past.of(bins, records, record, moments.now), threads)
         baseline = learn_baseline(records, training.weight, spells, in_bag, plan.horizon)

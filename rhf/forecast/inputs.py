@@ -164,6 +164,7 @@ def learn_inputs(
     horizon: float,
     with_history: bool,
     rng: np.random.Generator,
+    threads: int,
 ) -> Inputs:
     """Choose the inputs and their bins, from the covariates alone."""
     scale = np.array([_scale(f, column) for f, column in zip(binner.features, bins, strict=True)])
@@ -179,8 +180,8 @@ def learn_inputs(
 
     def gathered(past: Past, part: Any) -> np.ndarray:
         chunks = list(past.chunks(inputs._all.shape[1]))
-        found = np.concatenate([part(past.some(chunk)) for chunk in chunks], axis=-1)
-        return found[..., np.argsort(np.concatenate(chunks))]
+        found = run_all(lambda chunk: part(past.some(chunk)), chunks, min(threads, 4))
+        return np.concatenate(found, axis=-1)[..., np.argsort(np.concatenate(chunks))]
 
     graded = np.array([len(binner.features[j].edges) >= 5 for j in varying], dtype=bool)
     projections = projection.learn(
@@ -198,16 +199,16 @@ def learn_inputs(
     late_entry = np.ptp(records.start[records.offsets[:-1]]) > 0
     times = iter((True, len(varying) > 0, with_history and late_entry))
     used, features = [], []
-    values = gathered(past, inputs._values)
+    edges = run_all(bin_edges, list(gathered(past, inputs._values)), threads)
     for place, (kind, j) in enumerate(inputs._all.T):
         source = binner.features[j]
         if kind == STATE:  # the bins that the covariate already has
             size = MISSING - 1 if source.levels is not None else len(source.edges)
             feature = replace(source, edges=(scale[j, :size] + scale[j, 1 : size + 1]) / 2)
         elif kind == TIME:
-            feature = Feature("time", bin_edges(values[place] if next(times) else np.zeros(0)))
+            feature = Feature("time", edges[place] if next(times) else np.zeros(0))
         elif kind == TIMING or source.levels is None:
-            feature = Feature(source.name, bin_edges(values[place]))
+            feature = Feature(source.name, edges[place])
         else:
             continue
         if kind == STATE or len(feature.edges):

@@ -30,6 +30,16 @@ def run_all(
         pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the queue
 
 
+def begun(task: Callable[[], Result], threads: int) -> Callable[[], Result]:
+    """A function that gives the task's result. With threads to spare, the task is under way."""
+    if threads == 1:
+        return task
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(task)
+    pool.shutdown(wait=False)
+    return future.result
+
+
 def _with_bar(results: Iterator[Result], total: int, label: str | None) -> Iterable[Result]:
     if label is None:
         return results

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import isclose
 from typing import Any, Self, TypeVar
 
@@ -20,7 +21,7 @@ from rhf.data.records import Records, as_records
 from rhf.data.subjects import subject_groups, subject_weights
 from rhf.errors import DataError, kept_warnings, warn
 from rhf.forest import inputs
-from rhf.forest._runtime import thread_count
+from rhf.forest._runtime import begun, thread_count
 from rhf.forest.binning import Binner, fit_binner
 from rhf.forest.recognition import Fingerprints
 from rhf.paths import Attached
@@ -100,9 +101,10 @@ class Model(BaseEstimator):
             binner, bins = fit_binner(table, records.rows, declared, self._threads)
             for feature in binner.features:
                 warn_of_lookalikes(f"In {feature.name!r}, the levels", feature.levels or ())
-            for message in lookahead.check(table, records):
-                warn(message)
+            leaks = begun(partial(lookahead.check, table, records), self._threads)
             core, facts = self._grow(plan, training, binner, bins)
+            for message in leaks():
+                warn(message)
         given = {"sample_weight": np.ptp(weight) > 0, "groups": groups is not None}
         facts |= {
             "n_events": int(records.event.sum()),

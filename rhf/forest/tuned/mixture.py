@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rhf.forest import averaging
+from rhf.forest._runtime import run_all
 from rhf.forest.ensemble import Block, Grown, Pairs
 from rhf.forest.leaves import smoothed_baseline
 from rhf.forest.trees import Trees
@@ -66,19 +67,26 @@ class Mixture(Grown):
 
     @cached_property
     def table(self) -> np.ndarray:
+        return self._tabulated(1)
+
+    def _tabulated(self, threads: int) -> np.ndarray:
         n_trees, n_leaves, n_cells = self.events.shape
         table = np.zeros((n_trees, n_leaves + 1, n_cells))
         blend, trees = self.blend, self.trees
         # The mean is over all trees, but a weight belongs to the mean of one family.
         weights = blend.weights[blend.family] * n_trees
         weights /= np.bincount(blend.family)[blend.family].reshape(-1, 1, 1, 1)
-        for b, bandwidth in enumerate(blend.bandwidths):
-            kernel, v, u = at_bandwidth(bandwidth, self.events, self.exposure)
-            for t in np.flatnonzero(weights[:, b].any(axis=(1, 2))):
+        totals = [at_bandwidth(width, self.events, self.exposure) for width in blend.bandwidths]
+
+        def fill(t: int) -> None:
+            for b in np.flatnonzero(weights[t].any(axis=(1, 2))):
+                kernel, v, u = totals[b]
                 tree = v[t], u[t], trees.splits[t], trees.n_splits[t], kernel
                 own = np.zeros((n_leaves + 1, v.shape[-1]))
                 add_weighted_hazards(*tree, blend.pulls, blend.sizes, weights[t, b], own)
                 table[t] += own
+
+        run_all(fill, range(n_trees), threads)
         return table
 
     @cached_property
@@ -106,6 +114,8 @@ class Mixture(Grown):
         return [(int(start[a]), slice(a, b)) for a, b in zip(firsts, ends, strict=True)]
 
     def hazard(self, pairs: Pairs, threads: int) -> np.ndarray:
+        if "table" not in vars(self):
+            vars(self)["table"] = self._tabulated(threads)
         table = self.table
 
         def mean(block: Block) -> np.ndarray:
