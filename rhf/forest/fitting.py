@@ -26,7 +26,7 @@ class Growth:
     min_events: int
     feature_weight: np.ndarray
     count_expected: bool = False  # whether a leaf may stand for its clear lack of events
-    screen: bool = False  # whether a huge node may choose its covariate on a sample of records
+    screen: bool = False  # whether a huge node may seek its split on a sample of records
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,8 @@ A node holds runs: ranges of consecutive records of one subject, which a split o
 covariate moves whole. It holds its events as rows of (record, number of the event). Each of the
 two lists has room to grow to one row per record, so a node's children always fit in its place.
 
-A node with hundreds of records to each event may be screened: its covariates compete on all of
-its events and a sample of its exposure. Should its turn come, the winner is searched again on
-every record, so the cut, the gain and the leaves are exact.
+A node with hundreds of records to each event may be screened: its split is sought on all of its
+events and a sample of its exposure, so its gain is an estimate. The leaves are exact.
 """
 
 from typing import NamedTuple
@@ -42,14 +41,13 @@ class Rules(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Scratch arrays for one tree at a time. The first six are by leaf."""
+    """Scratch arrays for one tree at a time. The first five are by leaf."""
 
     extent: np.ndarray  # where its runs and its events begin and end
     merit: np.ndarray  # of its best split, which is drawn once and waits to be the best of all
     gain: np.ndarray
-    split: np.ndarray  # the covariate, the cut, and whether they come from screening
+    split: np.ndarray  # the covariate and the cut
     goes_right: np.ndarray
-    state: np.ndarray  # the random state from which the covariate's cuts were drawn
     features: np.ndarray
     exposure: np.ndarray
     counts: np.ndarray
@@ -69,9 +67,8 @@ def workspace(data: TrainingSet, n_features: int, max_splits: int) -> Workspace:
         np.empty((n_leaves, 2, 2), np.int64),
         np.empty(n_leaves),
         np.empty(n_leaves),
-        np.empty((n_leaves, 3), np.int32),
+        np.empty((n_leaves, 2), np.int32),
         np.empty((n_leaves, N_BINS), np.uint8),
-        np.empty((n_leaves, 1), np.uint64),
         np.empty((2, n_features), np.int64),
         exposure,
         counts,
@@ -114,7 +111,7 @@ def grow_tree(
     n_runs = _repeat(data.runs, data.run_subject, times_drawn, items[n_events:])
     extent[0, _EVENTS, 0], extent[0, _EVENTS, 1] = 0, n_events
     extent[0, _RUNS, 0], extent[0, _RUNS, 1] = n_events, n_events + n_runs
-    merit[0], split[0, 2] = _UNSEARCHED, False
+    merit[0] = _UNSEARCHED
 
     n_splits = 0
     while n_splits < len(gain):
@@ -124,35 +121,28 @@ def grow_tree(
                 leaf = other
         if merit[leaf] == -np.inf:
             break
-        if merit[leaf] == _UNSEARCHED or split[leaf, 2]:
+        if merit[leaf] == _UNSEARCHED:
             runs = items[extent[leaf, _RUNS, 0] : extent[leaf, _RUNS, 1]]
             events = items[extent[leaf, _EVENTS, 0] : extent[leaf, _EVENTS, 1]]
-            screened = split[leaf, 2] != 0
-            merit[leaf], split[leaf, 2] = -np.inf, False
+            merit[leaf] = -np.inf
             weight = 0.0
             for i in range(len(events)):
                 weight += data.event_weight[events[i, 1]]
             least = (1 if rules.count_expected else 2) * (rules.min_events - 1)
             if len(events) < 2 or weight <= least:
                 continue
-            features, stream = work.features[0], state
-            if screened:
-                features, stream = features[:1], work.state[leaf]
-                features[0] = split[leaf, 0]
-            else:
-                draw_features(state, rules.feature_edges, features, work.features[1])
-                if rules.screen and len(features) > 1:
-                    n_sampled = _sample(runs, len(events), state, room[1])
-                    if n_sampled:
-                        runs, split[leaf, 2] = room[1][:n_sampled], True
-            exposure, counts, sampled = work.flat_exposure, work.flat_counts, split[leaf, 2] != 0
+            features, exposure, counts = work.features[0], work.flat_exposure, work.flat_counts
+            draw_features(state, rules.feature_edges, features, work.features[1])
+            n_sampled = _sample(runs, len(events), state, room[1]) if rules.screen else 0
+            sampled = n_sampled > 0
+            if sampled:
+                runs = room[1][:n_sampled]
             fill_histograms(
                 data, runs, events, features, sampled, exposure, counts, *work.histograms
             )
+            if sampled:
+                _count_events_as_sampled(exposure, counts, n_sampled)
             for j in range(len(features)):
-                for b in range(exposure.shape[1] if sampled else 0):
-                    exposure[j, b] += np.uint64(counts[j, b] > 0)  # an event's bin is never empty
-                before = stream[0]
                 found, drop, cut = best_cut(
                     work.exposure[j],
                     work.counts[j],
@@ -161,12 +151,12 @@ def grow_tree(
                     rules.min_events,
                     rules.count_expected,
                     merit[leaf],
-                    stream,
+                    state,
                     work.cuts,
                     work.goes_right[leaf],
                 )
                 if found > -np.inf:
-                    merit[leaf], work.gain[leaf], work.state[leaf, 0] = found, drop, before
+                    merit[leaf], work.gain[leaf] = found, drop
                     split[leaf, 0], split[leaf, 1] = features[j], cut
             continue
 
@@ -180,7 +170,7 @@ def grow_tree(
             whole = kind == _EVENTS or data.static[feature]
             own, right = extent[leaf, kind], extent[new, kind]
             _divide(room, own, right, column, changes, sides, whole, kind == _RUNS)
-        merit[leaf], merit[new], split[new, 2] = _UNSEARCHED, _UNSEARCHED, False
+        merit[leaf] = merit[new] = _UNSEARCHED
         n_splits = new
 
     for leaf in range(n_splits + 1):
@@ -223,6 +213,21 @@ def _sample(runs: np.ndarray, n_events: int, state: np.ndarray, out: np.ndarray)
         record = runs[i, 0] + place - passed
         out[n, 0], out[n, 1] = record, record + 1
     return wanted
+
+
+@helper()
+def _count_events_as_sampled(exposure: np.ndarray, counts: np.ndarray, n_sampled: int) -> None:
+    """Give each event the exposure of a mean sampled record, as a case-control likelihood does.
+
+    Otherwise a rare value that has an event, and that the sample missed, seems to gain without
+    bound, and a rarely measured covariate wins over those that matter.
+    """
+    each = 0.0
+    for b in range(exposure.shape[1]):
+        each += exposure[0, b] / n_sampled
+    for j in range(len(exposure)):
+        for b in range(exposure.shape[1]):
+            exposure[j, b] += np.uint64(np.ceil(counts[j, b] * each))
 
 
 @helper()

@@ -64,7 +64,7 @@ def test_gains_hold_for_runs_longer_than_the_histogram_buffer():
     assert forest._ensemble.trees.gain.sum() == pytest.approx(drop)
 
 
-def test_screening_finds_a_rare_strong_effect_and_leaves_every_gain_exact():
+def test_screening_finds_a_rare_strong_effect_on_any_threads_and_row_order():
     rng = np.random.default_rng(0)
     n, length = 100, 1500
     y = pd.DataFrame({"id": np.repeat(range(n), length), "start": np.tile(range(length), n)})
@@ -76,17 +76,30 @@ def test_screening_finds_a_rare_strong_effect_and_leaves_every_gain_exact():
     forest = RandomHazardForest(6, **settings, n_jobs=1).fit(X, y)
     trees = forest._ensemble.trees
     assert (trees.splits[:, :2, 1] == [3, 1]).all()
-    exposure, events = np.ones(len(y)), y.event.to_numpy()
-    drop = twin.working_risk(0 * events, exposure, events)
-    for t, leaves in enumerate(forest.apply(X).T):
-        left = twin.working_risk(leaves, exposure, events)
-        assert trees.gain[t].sum() == pytest.approx(drop - left)
 
     order = rng.permutation(len(y))
     again = RandomHazardForest(6, **settings, n_jobs=2).fit(X.iloc[order], y.iloc[order])
     np.testing.assert_array_equal(again._ensemble.trees.gain, trees.gain)
     unscreened = RandomHazardForest(6, **settings, leaf_hazard="raw").fit(X, y)
     assert not np.array_equal(unscreened._ensemble.trees.gain, trees.gain)
+
+
+def test_screened_splits_gain_as_much_as_exact_ones_on_rarely_measured_values():
+    rng = np.random.default_rng(0)
+    n, length = 100, 600
+    y = pd.DataFrame({"id": np.repeat(range(n), length), "start": np.tile(range(length), n)})
+    X = rng.normal(size=(len(y), 8)) * (rng.random((len(y), 8)) < 0.03)  # the rest is imputed
+    chance = np.where((X > 0.8).any(axis=1), 8e-3, 1e-3)
+    y = y.assign(stop=y.start + 1.0, event=(rng.random(len(y)) < chance).astype(int))
+    exposure, events = np.ones(len(y)), y.event.to_numpy()
+
+    def drop(leaf_hazard):
+        settings = {"max_features": None, "max_samples": 1.0, "min_leaf_events": 1, "n_cuts": 2}
+        forest = RandomHazardForest(100, max_splits=1, leaf_hazard=leaf_hazard, **settings)
+        left = [twin.working_risk(at, exposure, events) for at in forest.fit(X, y).apply(X).T]
+        return twin.working_risk(0 * events, exposure, events) - np.mean(left)
+
+    assert drop("shrunk") == pytest.approx(drop("raw"), rel=0.1)
 
 
 @pytest.mark.parametrize("n_strata", [1, 3])
