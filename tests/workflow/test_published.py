@@ -10,13 +10,25 @@ ROOT = DOCS.parent
 PUBLISHED = ROOT / "results" / "published"
 
 
-def test_everything_published_is_under_15_megabytes():
-    files = [*PUBLISHED.rglob("*"), *(ROOT / "figures" / "published").rglob("*")]
-    assert 0 < sum(file.stat().st_size for file in files if file.is_file()) < 15e6
+def test_the_published_files_that_git_keeps_are_under_15_megabytes():
+    exceptions = (ROOT / ".gitignore").read_text("utf-8").splitlines()
+    files = [*PUBLISHED.rglob("*.*"), *(ROOT / "figures" / "published").rglob("*.*")]
+    kept = [
+        file
+        for file in files
+        if file.suffix != ".png" or f"!/{file.relative_to(ROOT).as_posix()}" in exceptions
+    ]
+    assert 0 < sum(file.stat().st_size for file in kept) < 15e6
 
 
 @pytest.mark.parametrize(
-    ("run", "rows"), [("paper", 1800 * 10), ("prospective", 480 * 11), ("real", 200 * 10)]
+    ("run", "rows"),
+    [
+        ("paper", 1800 * 10),
+        ("prospective", 300 * 14 + 180 * 11),  # the second under the paper's protocol
+        ("real", 200 * 13),
+        ("forecast", 40 * 10 + 120 * 9),  # simulated and real
+    ],
 )
 def test_a_published_run_opens_whole(run, rows):
     assert len(Table.read(PUBLISHED / run).rows) == rows

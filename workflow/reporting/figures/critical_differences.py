@@ -62,7 +62,7 @@ def _diagram(axes: Axes, run: Run, contest: Contest) -> None:
     for (first, last), depth in bars:
         axes.plot([first - 0.04, last + 0.04], [depth] * 2, color=style.INK, linewidth=1.6)
     axes.set_yticks(range(count), [run.labels[contest.methods[index]] for index in order])
-    axes.set_xticks(range(1, count + 1, 1 + count // 13))
+    axes.set_xticks(range(1, count + 1, 1 + count // 10))
     axes.set(xlim=(0.7, 0.2 + 1.12 * count), ylim=(count + 0.4 * len(bars) - 0.1, -0.7))
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)

@@ -14,8 +14,8 @@ from PIL import Image
 
 from workflow.reporting.figures import style
 
-DPI = 200
-_COLOURS = 64
+DPI = 160
+_COLOURS = 32
 _PAD = 6  # pixels
 
 
