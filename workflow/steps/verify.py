@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from rhf._files import atomic_path
-from rhf.errors import DataWarning
 from workflow.batch import KEY_COLUMNS, Batch, Block, Scenario
 from workflow.errors import ConfigError, plain_errors
 from workflow.plan import Planner
@@ -52,7 +51,10 @@ def recomputed(part: dict[str, Any], planner: Planner) -> Iterator[dict[str, Any
         Batch(method, own_path(method, planner.config["method_paths"]), *settings, scores, [])
     )
     for replicate in range(1, min(part["replicates"], planner.config["verify"]["replicates"]) + 1):
-        yield scorer.row(next(scorer.trials(Block(scenario, replicate, replicate))))
+        # The published run has given its warnings already. Only the scores matter here.
+        with warnings.catch_warnings(action="ignore"):
+            row = scorer.row(next(scorer.trials(Block(scenario, replicate, replicate))))
+        yield row
 
 
 def compared(old: dict[str, Any], new: dict[str, Any], tolerance: float) -> list[dict[str, Any]]:
@@ -99,7 +101,5 @@ def main(config_json: str) -> None:
 
 
 if __name__ == "__main__":
-    # The published report has the data warnings already.
-    warnings.simplefilter("ignore", DataWarning)
     with plain_errors():
         main(*sys.argv[1:])
