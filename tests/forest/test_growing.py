@@ -76,6 +76,10 @@ def test_screening_finds_a_rare_strong_effect_on_any_threads_and_row_order():
     forest = RandomHazardForest(6, **settings, n_jobs=1).fit(X, y)
     trees = forest._ensemble.trees
     assert (trees.splits[:, :2, 1] == [3, 1]).all()
+    grown = forest._ensemble
+    for t, leaves in enumerate(forest.apply(X).T):  # the leaves count every record
+        np.testing.assert_allclose(grown.exposure[t].sum(axis=1), np.bincount(leaves, None, 5))
+        np.testing.assert_allclose(grown.events[t].sum(axis=1), np.bincount(leaves, y.event, 5))
 
     order = rng.permutation(len(y))
     again = RandomHazardForest(6, **settings, n_jobs=2).fit(X.iloc[order], y.iloc[order])

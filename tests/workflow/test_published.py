@@ -12,13 +12,13 @@ PUBLISHED = ROOT / "results" / "published"
 
 def test_the_published_files_that_git_keeps_are_under_15_megabytes():
     exceptions = (ROOT / ".gitignore").read_text("utf-8").splitlines()
-    files = [*PUBLISHED.rglob("*.*"), *(ROOT / "figures" / "published").rglob("*.*")]
+    files = [*PUBLISHED.rglob("*"), *(ROOT / "figures" / "published").rglob("*")]
     kept = [
         file
         for file in files
         if file.suffix != ".png" or f"!/{file.relative_to(ROOT).as_posix()}" in exceptions
     ]
-    assert 0 < sum(file.stat().st_size for file in kept) < 15e6
+    assert 0 < sum(file.stat().st_size for file in kept if file.is_file()) < 15e6
 
 
 @pytest.mark.parametrize(
